@@ -1,0 +1,1 @@
+"""The command line, and the lab behind `demo`, `simulate` and `swarm`. Not public API."""

@@ -1,0 +1,64 @@
+"""The `headcount` command. Subcommands are imported on use, which keeps a receiver small."""
+
+import importlib
+import logging
+import sys
+
+import click
+
+from protocol.errors import SetupError
+
+SUMMARIES = {
+    "source": "Poll multicast groups, and serve their counts.",
+    "receiver": "Answer polls, so that this host is counted.",
+    "check": "Find out why this host is not counted.",
+    "keygen": "Print a new key for --key-file.",
+    "demo": "Watch a source count 300 real receivers on loopback.",
+    "simulate": "Count a recorded or synthetic audience in virtual time.",
+    "swarm": "Answer real polls as up to ten million members.",
+}
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(SUMMARIES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in SUMMARIES:
+            raise click.UsageError(f"no command {cmd_name!r}; choose from {', '.join(SUMMARIES)}")
+        command: click.Command = importlib.import_module(f"headcount.commands.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(SUMMARIES.items()))
+
+
+@click.group(
+    cls=LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="headcount", prog_name="headcount")
+def headcount() -> None:
+    """Count the receivers of an IP multicast stream, live, at a fixed cost in feedback."""
+
+
+def main() -> None:
+    """Run a subcommand. A mistake of the user's ends in one line and status 2."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    try:
+        sys.exit(headcount.main(prog_name="headcount", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.ClickException as error:
+        _refuse(error.format_message())
+    except SetupError as error:
+        _refuse(str(error))
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(130)
+
+
+def _refuse(message: str) -> None:
+    click.echo(f"headcount: {' '.join(message.split())}", err=True)
+    sys.exit(2)

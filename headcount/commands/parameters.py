@@ -1,0 +1,32 @@
+"""Types of flag that several subcommands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from protocol.addresses import Group, parse_endpoint
+from protocol.errors import SetupError
+from protocol.text import parse_duration
+
+
+class Parsed(click.ParamType[Any]):
+    """A flag's value as one of our own parsers reads it."""
+
+    def __init__(self, metavar: str, parse: Callable[[str], object]) -> None:
+        self.name = metavar
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except SetupError as error:
+            self.fail(str(error), param, ctx)
+
+    def split_envvar_value(self, rv: str) -> list[str]:
+        return rv.replace(",", " ").split()
+
+
+GROUP = Parsed("ADDR[:PORT]", Group.parse)
+DURATION = Parsed("DURATION", parse_duration)
+ENDPOINT = Parsed("HOST:PORT", parse_endpoint)

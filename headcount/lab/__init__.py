@@ -1,0 +1,1 @@
+"""Audiences that exist only to be counted: the demo, the simulator and the swarm."""

@@ -1,0 +1,162 @@
+"""Messages to bytes and back.
+
+`decode`, given any bytes, returns a message whose fields are all in range or raises
+`BadPacketError`. With keys it looks at no field past the header until the tag has been checked.
+Unknown flags, and bytes between the known fields and the header's length, are ignored: that is
+the room for later additions.
+"""
+
+import hmac
+import struct
+from ipaddress import IPv6Address
+
+from protocol.errors import BadPacketError, Drop
+from protocol.keys import TAG_BYTES, Key, Keyring
+from protocol.messages import (
+    MAX_HOLDS,
+    MAX_INTERVAL,
+    MAX_LABEL_BYTES,
+    MAX_SHAPE,
+    MIN_INTERVAL,
+    Ack,
+    Message,
+    Poll,
+    Stop,
+)
+from protocol.sampling import RING, Slice
+
+MAGIC = b"HC"
+VERSION = 1
+MAX_DATAGRAM = 1200
+
+POLL, STOP, ACK = 1, 2, 3
+UNSIGNED, HMAC_SHA256 = 0, 1
+INDEPENDENT = 1
+DEGRADED, RECHECK = 1, 2
+
+# magic, version, kind, length, tag kind, flags, group id, source id, round
+HEADER = struct.Struct("!2sBBHBBIQQ")
+# slice, recheck slice, interval in µs, window in µs, shape in 1/1000, holds, origin and its port
+POLL_BODY = struct.Struct("!3Q3QIIHH16sH")
+# covered width
+STOP_BODY = struct.Struct("!Q")
+# phase, age in ms, length of the label that follows
+ACK_BODY = struct.Struct("!QQB")
+# key id, tag
+TRAILER = struct.Struct(f"!I{TAG_BYTES}s")
+
+
+def encode(message: Message, key: Key | None = None) -> bytes:
+    """The message as a datagram, signed if there is a key."""
+    if isinstance(message, Ack):
+        kind, flags = ACK, DEGRADED * message.degraded | RECHECK * message.recheck
+        label = message.label.encode()
+        body = ACK_BODY.pack(message.phase, round(message.age * 1e3), len(label)) + label
+    elif isinstance(message, Poll):
+        kind, flags, body = POLL, INDEPENDENT * message.independent, _pack_poll(message)
+    else:
+        kind, flags, body = STOP, 0, STOP_BODY.pack(message.covered)
+    tag_kind = HMAC_SHA256 if key else UNSIGNED
+    length = HEADER.size + len(body)
+    data = HEADER.pack(MAGIC, VERSION, kind, length, tag_kind, flags, *message[:3]) + body
+    return data + TRAILER.pack(key.id, key.tag(data)) if key else data
+
+
+def decode(data: bytes, keys: Keyring | None = None) -> Message:
+    """The message in a datagram. With keys it must be signed by one, and without, by none."""
+    return decode_signed(data, keys)[0]
+
+
+def decode_signed(data: bytes, keys: Keyring | None) -> tuple[Message, Key | None]:
+    """As `decode`, and also the key that signed the message, to sign the answer with."""
+    if data[:2] != MAGIC or not HEADER.size <= len(data) <= MAX_DATAGRAM:
+        raise _malformed("not a Headcount message")
+    _, version, kind, length, tag_kind, flags, *ids = HEADER.unpack_from(data)
+    if version != VERSION:
+        raise BadPacketError(Drop.VERSION, f"protocol version {version}; this is {VERSION}")
+    key = _authenticate(data, length, tag_kind, keys)
+    body = data[HEADER.size : length]
+    try:
+        if kind == ACK:
+            return _unpack_ack(ids, flags, body), key
+        if kind == POLL:
+            return _unpack_poll(ids, flags, body), key
+        if kind == STOP:
+            return _unpack_stop(ids, body), key
+    except struct.error:
+        raise _malformed("too short for its kind") from None
+    raise _malformed(f"unknown kind of message {kind}")
+
+
+def _authenticate(data: bytes, length: int, tag_kind: int, keys: Keyring | None) -> Key | None:
+    if tag_kind not in (UNSIGNED, HMAC_SHA256):
+        raise _unauthenticated(f"unknown kind of tag {tag_kind}")
+    if length < HEADER.size or len(data) != length + (TRAILER.size if tag_kind else 0):
+        raise _malformed("its size is not the one in its header")
+    if tag_kind == UNSIGNED:
+        if keys:
+            raise _unauthenticated("not signed, but this side has a key")
+        return None
+    key_id, tag = TRAILER.unpack_from(data, length)
+    if not keys:
+        raise _unauthenticated(f"signed with key {key_id:08x}, but this side has no key")
+    if not (key := keys.find(key_id)):
+        raise _unauthenticated(f"signed with key {key_id:08x}, which is not in the key file")
+    if not hmac.compare_digest(tag, key.tag(data[:length])):
+        raise _unauthenticated(f"its tag does not match key {key_id:08x}")
+    return key
+
+
+def _pack_poll(poll: Poll) -> bytes:
+    host, port = poll.origin
+    address = IPv6Address(host if ":" in host else f"::ffff:{host}")
+    timing = round(poll.interval * 1e6), round(poll.window * 1e6), round(poll.shape * 1e3)
+    return POLL_BODY.pack(*poll.slice, *poll.recheck, *timing, poll.holds, address.packed, port)
+
+
+def _unpack_poll(ids: list[int], flags: int, body: bytes) -> Poll:
+    *slices, interval, window, shape, holds, packed, port = POLL_BODY.unpack_from(body)
+    asked, recheck = Slice(*slices[:3]), Slice(*slices[3:])
+    interval, window, shape = interval / 1e6, window / 1e6, shape / 1e3
+    if not asked.width or any(s.cursor >= RING or s.width > RING for s in (asked, recheck)):
+        raise _malformed("a slice is not on the ring")
+    if not MIN_INTERVAL <= interval <= MAX_INTERVAL or window > interval:
+        raise _malformed("its interval or reply window is out of range")
+    if shape > MAX_SHAPE or not 1 <= holds <= MAX_HOLDS:
+        raise _malformed("its shape or hold is out of range")
+    address = IPv6Address(packed)
+    origin = str(address.ipv4_mapped or address), port
+    group_id, source_id, number = ids
+    independent = bool(flags & INDEPENDENT)
+    timing = interval, window, shape, holds
+    return Poll(group_id, source_id, number, asked, *timing, independent, recheck, origin)
+
+
+def _unpack_stop(ids: list[int], body: bytes) -> Stop:
+    (covered,) = STOP_BODY.unpack_from(body)
+    if covered > RING:
+        raise _malformed("it covers more than the ring")
+    group_id, source_id, number = ids
+    return Stop(group_id, source_id, number, covered)
+
+
+def _unpack_ack(ids: list[int], flags: int, body: bytes) -> Ack:
+    phase, age, label_bytes = ACK_BODY.unpack_from(body)
+    label = body[ACK_BODY.size : ACK_BODY.size + label_bytes]
+    if phase >= RING or len(label) != label_bytes or label_bytes > MAX_LABEL_BYTES:
+        raise _malformed("its phase or label is out of range")
+    try:
+        text = label.decode()
+    except UnicodeDecodeError:
+        raise _malformed("its label is not UTF-8") from None
+    group_id, source_id, number = ids
+    degraded, recheck = bool(flags & DEGRADED), bool(flags & RECHECK)
+    return Ack(group_id, source_id, number, phase, age / 1e3, text, degraded, recheck)
+
+
+def _malformed(detail: str) -> BadPacketError:
+    return BadPacketError(Drop.MALFORMED, detail)
+
+
+def _unauthenticated(detail: str) -> BadPacketError:
+    return BadPacketError(Drop.UNAUTHENTICATED, detail)

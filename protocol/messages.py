@@ -1,0 +1,84 @@
+"""The three messages. docs/protocol.md gives their meaning and their bytes."""
+
+from typing import NamedTuple
+
+from protocol.errors import SetupError
+from protocol.sampling import MASK_64, NOBODY, RING, Slice, wait_share
+
+MIN_INTERVAL = 0.01
+MAX_INTERVAL = 3600.0
+MAX_HOLDS = 1000
+MAX_SHAPE = 40.0
+MAX_LABEL_BYTES = 32
+
+# A receiver that missed this many polls in a row was cut off, which is not packet loss. It
+# starts its age afresh, so that the source does not take it for a member whose ACKs were lost.
+CUT_OFF_POLLS = 8
+
+
+class Poll(NamedTuple):
+    """Asks one slice of the group to answer, in each of the next `holds` rounds."""
+
+    group_id: int
+    source_id: int
+    round: int
+    slice: Slice
+    interval: float
+    """Seconds from one round to the next (the paper's S)."""
+    window: float
+    """Seconds over which a round's replies are spread."""
+    shape: float = 0.0
+    holds: int = 1
+    independent: bool = False
+    """Whether each held round has a new salt. Otherwise the cursor sweeps on."""
+    recheck: Slice = NOBODY
+    """Part of the last round's slice, asked again in this poll's first round to measure loss."""
+    origin: tuple[str, int] = ("0.0.0.0", 0)
+    """The sender's address and port. Signed, it keeps a copy from drawing replies elsewhere."""
+
+    def slice_at(self, beat: int) -> Slice:
+        """The slice asked `beat` rounds after the poll's own."""
+        salt, cursor, width = self.slice
+        if self.independent:
+            return Slice((salt + beat) & MASK_64, cursor, width)
+        return Slice(salt, (cursor + beat * width) % RING, width)
+
+    def wait(self, asked: Slice, phase: int) -> float:
+        """Seconds from the start of a round to the reply of a phase inside the slice."""
+        return self.window * wait_share(asked.offset(phase) / asked.width, self.shape)
+
+
+class Stop(NamedTuple):
+    """Narrows a round's slice to its first `covered` phases, and ends the poll's hold."""
+
+    group_id: int
+    source_id: int
+    round: int
+    covered: int
+
+
+class Ack(NamedTuple):
+    """One receiver's answer to one round."""
+
+    group_id: int
+    source_id: int
+    round: int
+    phase: int
+    age: float
+    """Seconds that the receiver had been a member when the round began."""
+    label: str = ""
+    degraded: bool = False
+    recheck: bool = False
+    """Whether this answers the poll's recheck slice, and `phase` is under that slice's salt."""
+
+
+Message = Poll | Stop | Ack
+
+
+def check_label(label: str) -> str:
+    """Return a label that fits an ACK, or say why it does not."""
+    if not label.isprintable():
+        raise SetupError(f"label {label!r} has a character that cannot be printed; remove it")
+    if (size := len(label.encode())) > MAX_LABEL_BYTES:
+        raise SetupError(f"label {label!r} takes {size} bytes; shorten it to {MAX_LABEL_BYTES}")
+    return label
