@@ -1,0 +1,154 @@
+"""One group's receiver without I/O: datagrams and `now` in, datagrams and one deadline out.
+
+Whatever arrives, it tracks at most MAX_SOURCES sources, remembers the last round of at most
+MAX_REMEMBERED, and sends at most MAX_REPLIES_PER_SECOND, each smaller than the poll behind it.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from ipaddress import ip_address
+from typing import Any
+
+from protocol.addresses import Group
+from protocol.codec import decode_signed, encode
+from protocol.errors import BadPacketError, Drop
+from protocol.keys import Key, Keyring
+from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop
+from protocol.sampling import MASK_64
+from receiver_agent.schedule import Reply, Schedule
+
+MAX_SOURCES = 8
+MAX_REMEMBERED = 1024
+MAX_REPLIES_PER_SECOND = 50.0
+REPLY_BURST = 20.0
+REORDER_ROUNDS = 64
+
+Address = tuple[Any, ...]
+"""As the socket gives it. For IPv6 it has the scope, which a reply to fe80:: needs."""
+
+
+@dataclass
+class _Source:
+    schedule: Schedule
+    address: Address
+    key: Key | None
+    member_since: float
+
+
+class ReceiverCore:
+    def __init__(
+        self,
+        group: Group,
+        receiver_id: int,
+        now: float,
+        *,
+        keys: Keyring | None = None,
+        label: str = "",
+        passive: bool = False,
+    ) -> None:
+        self.group = group
+        self.keys = keys
+        self.label = label
+        self.degraded = False
+        self.polls = 0
+        self.acks = 0
+        self.acks_withheld = 0
+        self.dropped: Counter[Drop] = Counter()
+        self._id = receiver_id
+        self._passive = passive
+        self._joined = now
+        self._cut_off_at = -math.inf
+        self._sources: dict[int, _Source] = {}
+        self._last_rounds: dict[int, int] = {}
+        self._allowance, self._allowance_at = REPLY_BURST, now
+
+    @property
+    def deadline(self) -> float:
+        """When `advance` next has work to do. Infinite while no poll holds."""
+        return min((s.schedule.deadline for s in self._sources.values()), default=math.inf)
+
+    def receive(self, data: bytes, sender: Address, now: float) -> Poll | Stop:
+        """Take in a datagram. One that has no effect is counted, and raises BadPacketError."""
+        try:
+            message, key = decode_signed(data, self.keys)
+            if isinstance(message, Ack) or message.group_id != self.group.id:
+                raise BadPacketError(Drop.FOREIGN, "not a poll or stop for this group and port")
+            if isinstance(message, Poll):
+                _check_sender(message, key, sender)
+                self._check_fresh(message, key)
+                self._follow(message, key, sender, now)
+            elif source := self._sources.get(message.source_id):
+                source.schedule.stop(message)
+        except BadPacketError as error:
+            self.dropped[error.reason] += 1
+            raise
+        return message
+
+    def advance(self, now: float) -> list[tuple[bytes, Address]]:
+        """The ACKs that have come due."""
+        return [
+            (self._ack(source, reply), source.address)
+            for source in self._sources.values()
+            for reply in source.schedule.take_due(now)
+            if self._may_reply(now)
+        ]
+
+    def _check_fresh(self, poll: Poll, key: Key | None) -> None:
+        behind = self._last_rounds.get(poll.source_id, -1) - poll.round
+        # Without a key anyone can claim a huge round, which must not shut out the real source.
+        if behind >= 0 and (key or behind < REORDER_ROUNDS):
+            raise BadPacketError(Drop.DUPLICATE, "a copy of an earlier poll")
+
+    def _follow(self, poll: Poll, key: Key | None, sender: Address, now: float) -> None:
+        # A passive receiver is a member only while polls reach it, so a silence ends its stay.
+        if self._passive and now > self._cut_off_at:
+            self._joined = now
+        self._cut_off_at = now + CUT_OFF_POLLS * poll.holds * poll.interval
+
+        member_since = self._joined
+        if known := self._sources.get(poll.source_id):
+            last = known.schedule.poll
+            cut_off = poll.round - last.round > CUT_OFF_POLLS * max(last.holds, poll.holds)
+            member_since = now if cut_off else max(known.member_since, self._joined)
+
+        source = _Source(Schedule(poll, self._id, now), sender, key, member_since)
+        _put(self._sources, poll.source_id, source, MAX_SOURCES)
+        _put(self._last_rounds, poll.source_id, poll.round, MAX_REMEMBERED)
+        self.polls += 1
+
+    def _may_reply(self, now: float) -> bool:
+        earned = (now - self._allowance_at) * MAX_REPLIES_PER_SECOND
+        self._allowance, self._allowance_at = min(REPLY_BURST, self._allowance + earned), now
+        if self._allowance < 1:
+            self.acks_withheld += 1
+            return False
+        self._allowance -= 1
+        self.acks += 1
+        return True
+
+    def _ack(self, source: _Source, reply: Reply) -> bytes:
+        poll = source.schedule.poll
+        age = source.schedule.start_of(reply.beat) - source.member_since
+        ids = poll.group_id, poll.source_id, (poll.round + reply.beat) & MASK_64
+        ack = Ack(*ids, reply.phase, age, self.label, self.degraded, reply.recheck)
+        return encode(ack, source.key)
+
+
+def _check_sender(poll: Poll, key: Key | None, sender: Address) -> None:
+    host, port = ip_address(sender[0].partition("%")[0]), sender[1]
+    # A subnet's broadcast address cannot be told from here. The kernel refuses that one, as our
+    # sockets never set SO_BROADCAST.
+    if host.is_multicast or host.is_unspecified or str(host) == "255.255.255.255" or not port:
+        raise BadPacketError(Drop.MALFORMED, "its sender is not a unicast address")
+    if key and (ip_address(poll.origin[0]), poll.origin[1]) != (host, port):
+        detail = "signed for another sender's address: a replay, or NAT on the way"
+        raise BadPacketError(Drop.UNAUTHENTICATED, detail)
+
+
+def _put(table: dict[int, Any], source_id: int, value: object, cap: int) -> None:
+    """Store a source's entry. Past the cap, the source that was heard longest ago goes."""
+    table.pop(source_id, None)
+    table[source_id] = value
+    if len(table) > cap:
+        del table[next(iter(table))]
