@@ -1,0 +1,95 @@
+"""The cells that a trace is made of, and an account of every row that is left out."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headcount.lab.traces.layout import Layout
+from headcount.lab.traces.names import is_series
+from headcount.lab.traces.numbers import MISSING
+from headcount.lab.traces.table import Table
+from headcount.lab.traces.text import plain, quoted
+from protocol.errors import SetupError
+
+Mask = NDArray[np.bool_]
+
+
+class Rows:
+    """`cells` has each role's text in lower case, and "" for whatever means an empty cell."""
+
+    def __init__(self, table: Table, layout: Layout, where: str | None) -> None:
+        self.notes: list[str] = []
+        self._broken: list[tuple[int, str]] = []
+        columns: dict[int, list[str]] = {i: [] for found in layout.values() for i in found}
+        series = [i for i, name in enumerate(table.names) if is_series(name)][:1]
+        if "count" in layout:
+            columns |= {i: [] for i in series}
+        key, wanted = _condition(table, where) if where else (None, "")
+        lines, overlong, width = [], [], len(table.names)
+        for line, row in table.rows():
+            if key is None or row[key].strip() == wanted:
+                lines.append(line)
+                overlong.append(len(row) > width and bool("".join(row[width:]).strip()))
+                for i, cells in columns.items():
+                    cells.append(row[i])
+        if not lines:
+            cure = "check --where" if where else "check that it is the right file"
+            raise SetupError(f"it has no rows to read; {cure}")
+        self.lines = np.array(lines)
+        self.kept: Mask = np.ones(len(lines), dtype=np.bool_)
+        self.cells = {role: _tidy([columns[i] for i in found]) for role, found in layout.items()}
+        self.series = sorted({cell.strip() for i in series for cell in columns.get(i, [])} - {""})
+        self.series_name = table.names[series[0]] if series else "COLUMN"
+        # An unquoted separator in a cell moves every cell after it.
+        self.skip(np.array(overlong), "more cells than the header has")
+
+    def empty(self, role: str) -> Mask:
+        return np.array([not cell for cell in self.cells[role]])
+
+    def skip(self, mask: Mask, reason: str, role: str | None = None, broken: bool = True) -> None:
+        """Leave rows out, and say so. A gap in the data is not `broken`; a bad cell is."""
+        found = np.flatnonzero(mask & self.kept)
+        if not len(found):
+            return
+        self.kept[found] = False
+        example = f", such as {quoted(self.cells[role][found[0]])}" if role else ""
+        account = f"{rows_text(len(found))} with {reason}{example} ({self.place(found)})"
+        self.notes.append(f"skipped {account}")
+        if broken:
+            self._broken.append((len(found), account))
+
+    def check_enough(self) -> None:
+        """When most rows fail, the rest are more likely misread than right."""
+        kept = np.count_nonzero(self.kept)
+        if sum(count for count, _ in self._broken) > kept:
+            raise SetupError(
+                f"most of it cannot be read: {max(self._broken)[1]}; mend the file, "
+                "or name the right columns with the --*-column flags"
+            )
+        if not kept:
+            raise SetupError(
+                f"no row is left: {self.notes[-1]}; name other columns with the --*-column flags"
+            )
+
+    def place(self, rows: NDArray[np.intp]) -> str:
+        shown = ", ".join(map(str, self.lines[rows[:5]]))
+        return f"line{'s' * (len(rows) > 1)} {shown}{', ...' * (len(rows) > 5)}"
+
+
+def rows_text(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"
+
+
+def _condition(table: Table, where: str) -> tuple[int, str]:
+    name, equals, value = where.partition("=")
+    if not equals:
+        raise SetupError(f"--where {quoted(where)} has no '='; write it as COLUMN=VALUE")
+    return table.find(name), plain(value).strip()
+
+
+def _tidy(parts: list[list[str]]) -> list[str]:
+    cells = [cell.strip().lower() for cell in parts[-1]]
+    cells = ["" if cell in MISSING else cell for cell in cells]
+    if len(parts) == 1:
+        return cells
+    pairs = zip(parts[0], cells, strict=True)
+    return [clock and f"{day.strip().lower()} {clock}" for day, clock in pairs]
