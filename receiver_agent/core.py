@@ -15,6 +15,7 @@ from protocol.codec import decode_signed, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
 from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop
+from protocol.netlink import IPAddress
 from protocol.sampling import MASK_64
 from receiver_agent.schedule import Reply, Schedule
 
@@ -46,6 +47,7 @@ class ReceiverCore:
         keys: Keyring | None = None,
         label: str = "",
         passive: bool = False,
+        only_from: IPAddress | None = None,
     ) -> None:
         self.group = group
         self.keys = keys
@@ -57,6 +59,7 @@ class ReceiverCore:
         self.dropped: Counter[Drop] = Counter()
         self._id = receiver_id
         self._passive = passive
+        self._only_from = only_from
         self._joined = now
         self._cut_off_at = -math.inf
         self._sources: dict[int, _Source] = {}
@@ -74,8 +77,12 @@ class ReceiverCore:
             message, key = decode_signed(data, self.keys)
             if isinstance(message, Ack) or message.group_id != self.group.id:
                 raise BadPacketError(Drop.FOREIGN, "not a poll or stop for this group and port")
+            host = ip_address(sender[0].partition("%")[0])
+            # The kernel filters by source only for a socket that joined, and a passive one has not.
+            if self._only_from and host != self._only_from:
+                raise BadPacketError(Drop.FOREIGN, f"not from the source, {self._only_from}")
             if isinstance(message, Poll):
-                _check_sender(message, key, sender)
+                _check_sender(message, key, host, sender[1])
                 self._check_fresh(message, key)
                 self._follow(message, key, sender, now)
             elif source := self._sources.get(message.source_id):
@@ -135,8 +142,7 @@ class ReceiverCore:
         return encode(ack, source.key)
 
 
-def _check_sender(poll: Poll, key: Key | None, sender: Address) -> None:
-    host, port = ip_address(sender[0].partition("%")[0]), sender[1]
+def _check_sender(poll: Poll, key: Key | None, host: IPAddress, port: int) -> None:
     # A subnet's broadcast address cannot be told from here. The kernel refuses that one, as our
     # sockets never set SO_BROADCAST.
     if host.is_multicast or host.is_unspecified or str(host) == "255.255.255.255" or not port:

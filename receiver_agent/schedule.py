@@ -40,7 +40,8 @@ class Schedule:
 
     def stop(self, stop: Stop) -> None:
         beat = stop.round - self.poll.round
-        if 0 <= beat < self._beats:
+        # A stop only ever narrows, so a late or replayed one cannot undo another.
+        if beat >= 0 and (beat + 1, stop.covered) <= (self._beats, self._covered):
             self._beats, self._covered, self._stopped = beat + 1, stop.covered, True
 
     def take_due(self, now: float) -> Iterator[Reply]:

@@ -1,0 +1,178 @@
+"""The receiver as a library, for programs with and without an event loop."""
+
+import asyncio
+import functools
+import logging
+import os
+import threading
+import time
+from collections.abc import Iterable
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Self
+
+from protocol.addresses import Group
+from protocol.errors import SetupError
+from protocol.interfaces import Interface
+from protocol.keys import load_keys
+from protocol.messages import check_label
+from protocol.throttle import ThrottledLog
+from receiver_agent.core import ReceiverCore
+from receiver_agent.listener import Listener
+from receiver_agent.membership import Membership, is_source_specific, parse_source
+
+log = logging.getLogger("receiver_agent")
+
+
+class _Member:
+    """What the two kinds of receiver share: everything but who runs the event loop."""
+
+    def __init__(
+        self,
+        group: str | Iterable[str],
+        *,
+        interface: str | None = None,
+        source: str | None = None,
+        passive: bool = False,
+        label: str = "",
+        key_file: str | os.PathLike[str] | None = None,
+    ) -> None:
+        """Check the settings, or raise SetupError. Nothing is joined until the receiver starts.
+
+        group: `239.1.2.3`, `239.1.2.3:7400` or `[ff15::1]:7400`, or several of them.
+        interface: a name or an address. By default, the one that the group is routed to.
+        source: join source-specifically, and answer only polls from this address.
+        passive: never join, and so count only while something else on this host has joined.
+        label: up to 32 bytes of text, by which the source breaks its count down.
+        key_file: answer only polls that are signed with a key in this file.
+        """
+        texts = group if isinstance(group, Iterable) and not isinstance(group, str) else [group]
+        groups = list(dict.fromkeys(Group.parse(str(text)) for text in texts))
+        if not groups:
+            raise SetupError("no group was given; name at least one, such as 239.1.2.3")
+        self._degraded = dict.fromkeys(groups, False)
+        self._source = parse_source(str(source), groups) if source else None
+        self._passive = passive
+        self._label = check_label(label)
+        self._key_file = None if key_file is None else Path(key_file)
+        self._keys = load_keys(self._key_file) if self._key_file else None
+        self._interface = Interface(interface)
+        self._listeners: dict[Group, Listener] = {}
+
+    def report(self, *, degraded: bool, group: str | None = None) -> None:
+        """Say in later ACKs whether the stream is in trouble here, for one group or for all."""
+        for each in list(self._degraded) if group is None else [Group.parse(str(group))]:
+            if each not in self._degraded:
+                raise SetupError(f"{each} is not one of this receiver's groups; name one that is")
+            self._degraded[each] = bool(degraded)
+            if listener := self._listeners.get(each):
+                listener.core.degraded = bool(degraded)
+
+    def reload_keys(self) -> None:
+        """Read the key file again. A bad one raises SetupError, and the old keys stay."""
+        if not self._key_file:
+            raise SetupError("there is no key file to reload; restart with one")
+        self._keys = load_keys(self._key_file)
+        for listener in self._listeners.values():
+            listener.core.keys = self._keys
+        log.info("accepting %s", self._keys)
+
+    async def _start(self) -> None:
+        if self._listeners:
+            raise RuntimeError("this receiver is already running")
+        warnings = ThrottledLog(log)
+        self._listeners = {group: self._listener(group, warnings) for group in self._degraded}
+        try:
+            for listener in self._listeners.values():
+                await listener.start()
+        except BaseException:
+            await self._stop()
+            raise
+        if not self._keys:
+            _warn_of_no_key()
+        specific = next(filter(is_source_specific, self._listeners), None)
+        if specific and not (self._source or self._passive):
+            log.warning("%s is source-specific: without --source no router forwards it", specific)
+
+    async def _stop(self) -> None:
+        listeners, self._listeners = self._listeners, {}
+        await asyncio.gather(*(listener.stop() for listener in listeners.values()))
+
+    def _listener(self, group: Group, warnings: ThrottledLog) -> Listener:
+        core = ReceiverCore(
+            group,
+            int.from_bytes(os.urandom(8)),
+            time.monotonic(),
+            keys=self._keys,
+            label=self._label,
+            passive=self._passive,
+            only_from=self._source,
+        )
+        core.degraded = self._degraded[group]
+        membership = Membership(group, self._interface, self._source, self._passive, warnings)
+        return Listener(core, membership, warnings)
+
+
+class Receiver(_Member):
+    """Counts as one member of each of its groups, for the length of an `async with` block."""
+
+    async def __aenter__(self) -> Self:
+        await self._start()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self._stop()
+
+
+class ThreadedReceiver(_Member):
+    """A Receiver in a thread of its own. Use it in a `with` block, or call `start` and `stop`."""
+
+    _running: tuple[threading.Thread, Future[None]] | None = None
+
+    def start(self) -> None:
+        """Return once the groups are joined, or waited for. The thread never delays an exit."""
+        if self._running:
+            raise RuntimeError("this receiver is already running")
+        started, stopping = Future[None](), Future[None]()
+        thread = threading.Thread(
+            target=asyncio.run, args=[self._run(started, stopping)], name="headcount", daemon=True
+        )
+        thread.start()
+        self._running = thread, stopping
+        try:
+            started.result()
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self) -> None:
+        """Leave the groups and end the thread, if it runs."""
+        running, self._running = self._running, None
+        if running:
+            thread, stopping = running
+            stopping.set_result(None)
+            thread.join()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    async def _run(self, started: Future[None], stopping: Future[None]) -> None:
+        try:
+            await self._start()
+        except Exception as error:
+            started.set_exception(error)
+            return
+        started.set_result(None)
+        await asyncio.wrap_future(stopping)
+        await self._stop()
+
+
+@functools.cache
+def _warn_of_no_key() -> None:
+    """Once a process, however many receivers it runs."""
+    cure = "`headcount keygen` makes one for --key-file"
+    log.warning("running without a key, so anyone on the network can forge polls; %s", cure)

@@ -1,0 +1,127 @@
+"""One group's asyncio shell: it carries datagrams between a socket and a core.
+
+asyncio-dgram's queues have no bound. asyncio adds one datagram to them per turn of the loop, and
+the task that reads here waits on nothing else, so they stay empty and a flood is dropped by the
+kernel. That is why replies, whose sending can wait, have a task of their own.
+"""
+
+import asyncio
+import math
+import time
+
+from asyncio_dgram.aio import DatagramServer, from_socket
+
+from protocol.addresses import format_endpoint
+from protocol.errors import BadPacketError, SetupError
+from protocol.messages import Poll
+from protocol.throttle import ThrottledLog
+from receiver_agent.core import MAX_REPLIES_PER_SECOND, Address, ReceiverCore
+from receiver_agent.membership import CHECK_SECONDS, Membership
+
+
+class Listener:
+    def __init__(self, core: ReceiverCore, membership: Membership, warnings: ThrottledLog) -> None:
+        self.core = core
+        self.membership = membership
+        self.send_errors = 0
+        self._warnings = warnings
+        self._stream: DatagramServer | None = None
+        self._traffic: list[asyncio.Task[None]] = []
+        self._watch: list[asyncio.Task[None]] = []
+        self._due = asyncio.Event()
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def start(self) -> None:
+        """Join now if the network allows, and otherwise as soon as it does."""
+        await self._check()
+        self._watch = [asyncio.create_task(self._keep_checking())]
+
+    async def stop(self) -> None:
+        await _cancel(self._watch)
+        await self._hang_up()
+
+    async def _keep_checking(self) -> None:
+        while True:
+            await asyncio.sleep(CHECK_SECONDS)
+            try:
+                await self._check()
+            except SetupError as error:
+                self._warn("socket", "%s; trying again", error)
+
+    async def _check(self) -> None:
+        if not (sock := self.membership.check(time.monotonic())):
+            return
+        stream = await from_socket(sock)
+        assert isinstance(stream, DatagramServer)
+        try:
+            await self._hang_up()
+        finally:
+            self._stream = stream
+        self._traffic = [asyncio.create_task(job(stream)) for job in (self._listen, self._reply)]
+
+    async def _hang_up(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self._stream:
+            self._stream.close()
+        await _cancel(self._traffic)
+
+    async def _listen(self, stream: DatagramServer) -> None:
+        while True:
+            try:
+                data, sender = await stream.recv()
+            except OSError as error:  # left by a send that had to wait
+                self._send_failed("a source", error)
+            else:
+                assert isinstance(sender, tuple)
+                self._take(data, sender)
+
+    def _take(self, data: bytes, sender: Address) -> None:
+        now = time.monotonic()
+        try:
+            message = self.core.receive(data, sender, now)
+        except BadPacketError as error:
+            self._warn(error.reason, "dropped a datagram from %s: %s", sender[0], error)
+            return
+        if isinstance(message, Poll):
+            self.membership.heard(message, now)
+        self._set_timer()
+
+    async def _reply(self, stream: DatagramServer) -> None:
+        while True:
+            self._set_timer()
+            await self._due.wait()
+            self._due.clear()
+            withheld = self.core.acks_withheld
+            for data, address in self.core.advance(time.monotonic()):
+                try:
+                    await stream.send(data, address)
+                    # A failed send returns normally. Unless its error is collected here, the
+                    # next send raises it and is not sent.
+                    _ = stream.exception
+                except OSError as error:
+                    self._send_failed(format_endpoint(*address[:2]), error)
+            if self.core.acks_withheld > withheld:
+                message = "withholding ACKs past %g a second: polls are forged or too frequent"
+                self._warn("cap", message, MAX_REPLIES_PER_SECOND)
+
+    def _set_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if (wait := self.core.deadline - time.monotonic()) < math.inf:
+            self._timer = asyncio.get_running_loop().call_later(wait, self._due.set)
+
+    def _send_failed(self, to: str, error: OSError) -> None:
+        self.send_errors += 1
+        message = "cannot send an ACK to %s: %s; check this host's routes and firewall"
+        self._warn("send", message, to, error.strerror)
+
+    def _warn(self, topic: object, message: str, *args: object) -> None:
+        self._warnings.warn(topic, time.monotonic(), f"%s: {message}", self.core.group, *args)
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    if tasks:
+        await asyncio.wait(tasks)
