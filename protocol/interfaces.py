@@ -119,16 +119,16 @@ def _resolve(choice: str | None) -> tuple[str | None, IPAddress | None]:
         # The kernel also knows an interface by its alternative names.
         with suppress(OSError, ValueError):
             return socket.if_indextoname(socket.if_nametoindex(choice)), None
-        known = _listing(list(names.values()))
+        known = listing(list(names.values()))
         raise SetupError(f'no interface "{choice}"; this host has {known}') from None
     for name, address in owned:
         if address == wanted and zone in ("", name):
             return name, address
-    known = _listing([f"{address} ({name})" for name, address in owned]) or "none"
+    known = listing([f"{address} ({name})" for name, address in owned]) or "none"
     cure = "give an interface's name to wait for its address"
     raise SetupError(f"no interface has the address {choice}; this host has {known}; {cure}")
 
 
-def _listing(items: list[str]) -> str:
+def listing(items: list[str]) -> str:
     more = f" and {len(items) - MAX_LISTED} more" if len(items) > MAX_LISTED else ""
     return ", ".join(items[:MAX_LISTED]) + more

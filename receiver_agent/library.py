@@ -75,7 +75,7 @@ class _Member:
         self._keys = load_keys(self._key_file)
         for listener in self._listeners.values():
             listener.core.keys = self._keys
-        log.info("accepting %s", self._keys)
+        log.info("keys reloaded: accepting %s", self._keys)
 
     async def _start(self) -> None:
         if self._listeners:

@@ -1,0 +1,60 @@
+"""The flags that say what a receiver hears. `check` has them too, to see what it would."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from headcount.commands.parameters import GROUP
+from protocol.addresses import POLL_PORT
+from protocol.errors import SetupError
+
+
+def _require_group(_: click.Context, __: click.Parameter, groups: object) -> object:
+    if not groups:
+        raise SetupError("no group was given; add --group 239.1.2.3, or set HEADCOUNT_GROUP")
+    return groups
+
+
+_OPTIONS = (
+    click.option(
+        "--group",
+        type=GROUP,
+        multiple=True,
+        callback=_require_group,
+        envvar="HEADCOUNT_GROUP",
+        help=f"The stream's multicast group. Repeat it for several.  [default port: {POLL_PORT}]",
+    ),
+    click.option(
+        "--interface",
+        metavar="NAME",
+        envvar="HEADCOUNT_INTERFACE",
+        help="Listen on this name or address.  [default: by route]",
+    ),
+    click.option(
+        "--source",
+        metavar="ADDR",
+        envvar="HEADCOUNT_SOURCE",
+        help="Join source-specifically, and hear polls from this address alone.",
+    ),
+    click.option(
+        "--passive",
+        is_flag=True,
+        envvar="HEADCOUNT_PASSIVE",
+        help="Never join: hear polls only while an application on this host is subscribed.",
+    ),
+    click.option(
+        "--key-file",
+        type=click.Path(path_type=Path, readable=False),
+        metavar="FILE",
+        envvar="HEADCOUNT_KEY_FILE",
+        help="Accept only polls signed with one of these keys, from `headcount keygen`.",
+    ),
+)
+
+
+def listening_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command

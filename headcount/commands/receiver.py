@@ -1,0 +1,43 @@
+"""`headcount receiver`: answer polls, so that this host is counted."""
+
+import asyncio
+from pathlib import Path
+from typing import Any
+
+import click
+
+from headcount.commands.listening_options import listening_options
+from headcount.commands.parameters import ENDPOINT
+from receiver_agent.daemon import Daemon
+
+EPILOG = """\b
+Example, beside an application that is already on this host:
+  headcount receiver --group 239.1.2.3 --passive
+
+Each flag has a variable, as HEADCOUNT_KEY_FILE, and the flag wins. SIGHUP reloads the keys."""
+
+
+@click.command(epilog=EPILOG)
+@listening_options
+@click.option(
+    "--label",
+    default="",
+    envvar="HEADCOUNT_LABEL",
+    help="Up to 32 bytes, such as a site's name, by which the source breaks its count down.",
+)
+@click.option(
+    "--status-file",
+    type=click.Path(path_type=Path, dir_okay=False, readable=False),
+    metavar="FILE",
+    envvar="HEADCOUNT_STATUS_FILE",
+    help='Report this host as degraded while the file exists, unless its first word is "ok".',
+)
+@click.option(
+    "--listen",
+    type=ENDPOINT,
+    envvar="HEADCOUNT_LISTEN",
+    help="Serve the receiver's own /metrics and /healthz here.  [default: off]",
+)
+def command(status_file: Path | None, listen: tuple[str, int] | None, **settings: Any) -> None:
+    """Answer polls, so that this host is counted."""
+    asyncio.run(Daemon(**settings).run(status_file, listen))

@@ -1,0 +1,73 @@
+"""`headcount receiver`: the library's receiver, with signals, a status file and metrics."""
+
+import asyncio
+import logging
+import signal
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+
+from protocol.errors import SetupError
+from receiver_agent.library import Receiver
+from receiver_agent.status_file import trouble_in
+
+STATUS_SECONDS = 1.0
+
+log = logging.getLogger("receiver_agent")
+
+
+class Daemon(Receiver):
+    _trouble: str | None = None
+
+    async def run(self, status_file: Path | None, listen: tuple[str, int] | None) -> None:
+        """Answer polls until SIGTERM or Ctrl-C."""
+        loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+        loop.add_signal_handler(signal.SIGHUP, self._reload)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(stop, stopping.set)
+        async with AsyncExitStack() as stack:
+            url = await self._serve_metrics(listen, stack) if listen else None
+            await stack.enter_async_context(self)
+            self._announce(url, status_file)
+            while status_file and not stopping.is_set():
+                self._read_status(status_file)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stopping.wait(), STATUS_SECONDS)
+            await stopping.wait()
+
+    async def _serve_metrics(self, listen: tuple[str, int], stack: AsyncExitStack) -> str:
+        # These imports nearly double the process's memory, so only those who ask pay for them.
+        from protocol.http_server import listen_on, serving, url_of
+        from receiver_agent.metrics import respond
+
+        sock = stack.enter_context(listen_on(*listen))
+        await stack.enter_async_context(serving(sock, lambda r: respond(r, self._listeners)))
+        return url_of(sock)
+
+    def _announce(self, url: str | None, status_file: Path | None) -> None:
+        first, *others = self._listeners
+        groups = f"{1 + len(others)} groups" if others else first
+        when = ", while an application on this host is subscribed" if self._passive else ""
+        log.info("answering polls for %s%s", groups, when)
+        if self._keys:
+            log.info("accepting %s", self._keys)
+        if url:
+            log.info("metrics at %s/metrics", url)
+        with suppress(OSError):
+            if status_file and not status_file.parent.is_dir():
+                log.warning("no directory %s yet; check --status-file", status_file.parent)
+
+    def _read_status(self, path: Path) -> None:
+        trouble = trouble_in(path)
+        if trouble != self._trouble:
+            log.info("reporting %s", f"degraded: {trouble}" if trouble else "healthy again")
+            self.report(degraded=bool(trouble))
+        self._trouble = trouble
+
+    def _reload(self) -> None:
+        if not self._key_file:
+            log.info("nothing to reload: SIGHUP reads --key-file again, and none was given")
+            return
+        try:
+            self.reload_keys()
+        except SetupError as error:
+            log.warning("keeping the old keys: %s", error)

@@ -1,0 +1,56 @@
+"""What `--listen` serves. The names are public API, and docs/receiver.md explains them."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from aiohttp import web
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from protocol.addresses import Group
+from protocol.errors import Drop
+from receiver_agent.listener import Listener
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+DROPS = Drop.MALFORMED, Drop.VERSION, Drop.UNAUTHENTICATED, Drop.FOREIGN, Drop.DUPLICATE
+
+SERIES: dict[str, tuple[str, Callable[[Listener], float]]] = {
+    "hearing": ("1 while polls are arriving.", lambda it: it.membership.hearing),
+    "degraded": ("1 while the ACKs report trouble.", lambda it: it.core.degraded),
+    "polls_total": ("Polls accepted.", lambda it: it.core.polls),
+    "acks_total": ("ACKs handed to the kernel.", lambda it: it.core.acks),
+    "acks_withheld_total": ("ACKs held back by the rate cap.", lambda it: it.core.acks_withheld),
+    "send_errors_total": ("ACKs that the kernel refused.", lambda it: it.send_errors),
+    "joins_total": ("Times that the group was joined.", lambda it: it.membership.joins),
+}
+
+
+class ListenerCollector(Collector):
+    def __init__(self, listeners: Mapping[Group, Listener]) -> None:
+        self._listeners = listeners
+
+    def collect(self) -> Iterator[Metric]:
+        for name, (meaning, read) in SERIES.items():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"headcount_receiver_{name}", meaning, labels=["group"])
+            for group, listener in self._listeners.items():
+                family.add_metric([str(group)], read(listener))
+            yield family
+        name, meaning = "headcount_receiver_packets_dropped_total", "Datagrams that had no effect."
+        drops = CounterMetricFamily(name, meaning, labels=["group", "reason"])
+        for group, listener in self._listeners.items():
+            for reason in DROPS:
+                drops.add_metric([str(group), reason.value], listener.core.dropped[reason])
+        yield drops
+
+
+def respond(request: web.BaseRequest, listeners: Mapping[Group, Listener]) -> web.Response:
+    if request.method not in ("GET", "HEAD"):
+        allowed = {"Allow": "GET, HEAD"}
+        return web.Response(text="only GET and HEAD are served\n", status=405, headers=allowed)
+    if request.path == "/metrics":
+        body = generate_latest(ListenerCollector(listeners))
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
+    if request.path == "/healthz":
+        return web.Response(text="ok\n")
+    return web.Response(text="not found; try /metrics or /healthz\n", status=404)
