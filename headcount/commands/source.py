@@ -1,0 +1,95 @@
+"""`headcount source`: poll groups, and serve their counts."""
+
+import asyncio
+import os
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from headcount.commands.counting_options import counting_options
+from protocol.addresses import ACK_PORT, POLL_PORT, format_endpoint
+from protocol.keys import load_keys
+from source_agent.config import ESTIMATOR_OF, HTTP_PORT, Config, gather
+from source_agent.daemon import Daemon
+from source_agent.layers import Layer, key_for
+
+EPILOG = """\b
+Example:
+  headcount source --group 239.1.2.3 --interface eth0
+
+Each flag has a variable, as HEADCOUNT_ACK_PORT, and a key in the file, as ack-port. Flag beats
+variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
+
+
+@click.command(epilog=EPILOG)
+@click.option(
+    "--group",
+    metavar="ADDR[:PORT]",
+    multiple=True,
+    help=f"The stream's multicast group. Repeat it for several.  [default port: {POLL_PORT}]",
+)
+@click.option(
+    "--interface", metavar="NAME", help="Poll through this name or address.  [default: by route]"
+)
+@click.option("--ttl", metavar="HOPS", help="How far polls travel.  [default: 32]")
+@click.option(
+    "--ack-port",
+    metavar="PORT",
+    help=f"UDP port that polls leave from and ACKs return to.  [default: {ACK_PORT}]",
+)
+@counting_options
+@click.option(
+    "--listen",
+    metavar="HOST:PORT",
+    help=f"Serve the metrics and the live page here.  [default: 127.0.0.1:{HTTP_PORT}]",
+)
+@click.option("--key-file", metavar="FILE", help="Keys from `headcount keygen`. SIGHUP reloads.")
+@click.option(
+    "--config", metavar="FILE", envvar="HEADCOUNT_CONFIG", help="Read settings from a TOML file."
+)
+@click.option(
+    "--check-config",
+    is_flag=True,
+    envvar="HEADCOUNT_CHECK_CONFIG",
+    help="Check the settings, print them, and exit.",
+)
+def command(config: str | None, check_config: bool, **flags: Any) -> None:
+    """Poll multicast groups, and serve their counts to Prometheus."""
+    given = gather(flags, os.environ, Path(config) if config else None)
+    checked = Config.check(given)
+    if check_config:
+        _print_settings(checked, given)
+    else:
+        asyncio.run(_serve(checked))
+
+
+async def _serve(config: Config) -> None:
+    with Daemon(config) as daemon:
+        running = asyncio.create_task(daemon.run())
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, daemon.reload_keys)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(stop, running.cancel)
+        with suppress(asyncio.CancelledError):
+            await running
+
+
+def _print_settings(config: Config, given: Layer) -> None:
+    keys = load_keys(config.key_file) if config.key_file else None
+    values = dict(config) | {
+        "group": " ".join(map(str, config.group)),
+        "interface": config.interface or "by route",
+        "budget": None if config.probability else config.budget,
+        "sampling": "sweep" if config.settings.sweeps else "independent",
+        "lifetime_class": " ".join(f"{size:g}:{life:g}" for size, life in config.lifetime_class),
+        "listen": format_endpoint(*config.listen),
+        "key_file": f"{config.key_file}, with {keys}" if keys else "none",
+    }
+    for name, value in values.items():
+        if value not in (None, "") and ESTIMATOR_OF.get(name) in (None, config.estimator):
+            origin = given[name].origin if name in given else "default"
+            click.echo(f"{key_for(name):<15}{value!s:<24}  ({origin})")
+    click.echo("The configuration is valid.")

@@ -1,0 +1,68 @@
+"""Reads the ACK socket in batches.
+
+A turn of the event loop costs several times what an ACK does, so a busy socket is not watched
+but visited on a short timer, and its datagrams gather in the kernel meanwhile. A visit reads a
+bounded batch, so that timers and HTTP get their turn in any flood.
+"""
+
+import asyncio
+import socket
+from collections.abc import Callable
+
+from protocol.codec import MAX_DATAGRAM
+
+BATCH = 512
+GATHER_SECONDS = 0.001
+MAX_DRAIN_BATCHES = 8
+
+
+class Intake:
+    """Hands what arrives on a non-blocking socket to `deliver`, until it is closed."""
+
+    def __init__(self, sock: socket.socket, deliver: Callable[[list[bytes]], object]) -> None:
+        self._socket = sock
+        self._deliver = deliver
+        self._loop = asyncio.get_running_loop()
+        self._visit_timer: asyncio.TimerHandle | None = None
+        self._loop.add_reader(sock, self._wake)
+
+    def drain(self) -> None:
+        """Deliver what is waiting now, or in a flood a bounded part of it."""
+        for _ in range(MAX_DRAIN_BATCHES):
+            if self._read_batch() < BATCH:
+                return
+
+    def close(self) -> None:
+        """Stop reading. The socket stays open."""
+        self._loop.remove_reader(self._socket)
+        if self._visit_timer:
+            self._visit_timer.cancel()
+
+    def _wake(self) -> None:
+        if 1 < self._read_batch() < BATCH:
+            self._loop.remove_reader(self._socket)
+            self._visit_timer = self._loop.call_later(GATHER_SECONDS, self._visit)
+
+    def _visit(self) -> None:
+        count = 0
+        try:
+            count = self._read_batch()
+        finally:
+            # Watching suits an idle socket, and a full one, which must not wait at all.
+            if 0 < count < BATCH:
+                self._visit_timer = self._loop.call_later(GATHER_SECONDS, self._visit)
+            else:
+                self._loop.add_reader(self._socket, self._wake)
+
+    def _read_batch(self) -> int:
+        batch: list[bytes] = []
+        # The spare byte lets the decoder tell an oversized datagram from one that fits.
+        receive, size = self._socket.recv, MAX_DATAGRAM + 1
+        try:
+            for _ in range(BATCH):
+                batch.append(receive(size))
+        except BlockingIOError:
+            pass
+        if batch:
+            self._deliver(batch)
+        return len(batch)
