@@ -1,0 +1,28 @@
+"""`headcount demo`: watch a source count real receivers."""
+
+import asyncio
+import logging
+
+import click
+
+from headcount.commands.parameters import DURATION, ENDPOINT
+from headcount.lab.demo.run import run_demo
+from source_agent.config import HTTP_PORT
+
+
+@click.command()
+@click.option("--duration", type=DURATION, default="60s", show_default=True, help="Time to run.")
+@click.option(
+    "--listen",
+    type=ENDPOINT,
+    help=f"Serve the live page and metrics here.  [default: 127.0.0.1:{HTTP_PORT}, or a free port]",
+)
+def command(duration: float, listen: tuple[str, int] | None) -> None:
+    """Watch a source count about 300 real receivers, each with its own socket.
+
+    Members come and go, and a crowd arrives. Nothing leaves the loopback interface, and neither
+    root nor Docker is needed.
+    """
+    # The agents' advice is for operators, about flags that the demo does not have.
+    logging.getLogger().setLevel(logging.ERROR)
+    asyncio.run(run_demo(duration, listen))
