@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import os
 import sys
 
 import click
@@ -45,6 +46,8 @@ def headcount() -> None:
 
 def main() -> None:
     """Run a subcommand. A mistake of the user's ends in one line and status 2."""
+    # Our matrices are tiny. A pool of BLAS threads would only spin, and cost memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:
         sys.exit(headcount.main(prog_name="headcount", standalone_mode=False))

@@ -45,6 +45,10 @@ ACK_BODY = struct.Struct("!QQB")
 # key id, tag
 TRAILER = struct.Struct(f"!I{TAG_BYTES}s")
 
+# Phase and age: all that sets apart the ACKs of one round and label, but for the tag.
+ACK_PERSONAL = struct.Struct("!QQ")
+PERSONAL_START, PERSONAL_END = HEADER.size, HEADER.size + ACK_PERSONAL.size
+
 
 def encode(message: Message, key: Key | None = None) -> bytes:
     """The message as a datagram, signed if there is a key."""

@@ -7,7 +7,7 @@ import hashlib
 import hmac
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from protocol.errors import SetupError
@@ -47,8 +47,11 @@ class Keyring:
     def find(self, key_id: int) -> Key | None:
         return self._by_id.get(key_id)
 
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._by_id.values())
+
     def __repr__(self) -> str:
-        return ", ".join(map(repr, self._by_id.values()))
+        return ", ".join(map(repr, self))
 
 
 def new_key_line() -> str:

@@ -1,0 +1,116 @@
+"""Everything that is learned about one group, from its samples.
+
+Each sample is compared with the ledger, yields trials of delivery, and corrects the estimator.
+The default estimator may also doubt a sample that falls short. A doubted sample changes nothing:
+its slice is asked again, and the new answer takes its place.
+"""
+
+import copy
+import math
+
+from protocol.sampling import Slice
+from source_agent.estimation.catalogue import make_estimator
+from source_agent.estimation.churn import Churn
+from source_agent.estimation.delivery import Delivery, trials_against
+from source_agent.estimation.interface import Estimate, Observation
+from source_agent.estimation.ledger import Ledger
+from source_agent.estimation.sample import Sample
+from source_agent.estimation.shares import Shares
+from source_agent.estimation.shortfall import Shortfalls
+from source_agent.settings import Settings
+from source_agent.snapshot import Members
+
+Z_95 = 1.96
+
+
+class Census:
+    def __init__(self, settings: Settings) -> None:
+        self.delivery = Delivery()
+        self.churn = Churn()
+        self.shares = Shares()
+        self._estimator = make_estimator(settings)
+        self._ledger = Ledger()
+        self._shortfalls = Shortfalls() if settings.estimator == "adaptive" else None
+        self._estimate: Estimate | None = None
+        self._time: float | None = None
+        self._last: Sample | None = None
+        self._doubted: list[Sample] = []
+
+    @property
+    def last_slice(self) -> Slice | None:
+        """What the last sample that stands covered."""
+        return self._last.answers.slice if self._last else None
+
+    @property
+    def doubted(self) -> Slice | None:
+        """The slice that the next round must ask again, if any."""
+        return self._doubted[-1].answers.slice if self._doubted else None
+
+    def members(self) -> Members | None:
+        if not self._estimate:
+            return None
+        mean, delivery = max(0.0, self._estimate.mean), self.delivery
+        variance = self._estimate.variance + delivery.variance * (mean / delivery.ratio) ** 2
+        margin = Z_95 * math.sqrt(max(0.0, variance))
+        return Members(mean, max(0.0, mean - margin), mean + margin)
+
+    def wait(self, time: float) -> None:
+        """A round that was no observation says nothing of the group: only uncertainty moves."""
+        self._predict(time)
+        if self._last:
+            self._estimate = self._estimator.estimate()
+
+    def observe(self, sample: Sample) -> bool:
+        """Take in a round. Returns whether it stands."""
+        self._predict(sample.time)
+        recall = self._ledger.recall(sample.answers.slice)
+        if self._doubts(sample, Observation(sample.answers, recall, self.delivery.ratio)):
+            return False
+
+        self._try_delivery(sample)
+        self.delivery.observe_lap(sample, recall)
+        observation = Observation(sample.answers, recall, self.delivery.ratio)
+        self._estimator.correct(observation)
+        self._estimate = self._estimator.estimate()
+        self._ledger.record(sample, recall)
+        self.shares.observe(sample, observation.probability)
+        # Newcomers hear of a poll's later rounds from nobody, so those show too few of them.
+        if sample.polled_at == sample.time:
+            self.churn.correct(observation)
+        if self._shortfalls:
+            self._shortfalls.accept(observation, sample.time)
+        self._last, self._doubted = sample, []
+        return True
+
+    def _predict(self, time: float) -> None:
+        if self._last and self._time is not None:
+            self._estimator.predict(time - self._time)
+            self.churn.predict(time - self._time)
+        self._time = time
+
+    def _doubts(self, sample: Sample, observation: Observation) -> bool:
+        if not (self._shortfalls and self._estimate):
+            return False
+        wary = self._shortfalls.expects_bursts
+        if len(self._doubted) >= (2 if wary else 1):
+            return False
+        if not self._shortfalls.is_short(observation, self._estimate):
+            return False
+        self._doubted.append(sample)
+        if not wary:
+            # On a path with no record of bursts, members have most likely left: say so now.
+            provisional = copy.deepcopy(self._estimator)
+            provisional.correct(observation)
+            self._estimate = provisional.estimate()
+        return True
+
+    def _try_delivery(self, sample: Sample) -> None:
+        if self._doubted and self._shortfalls:
+            trials = trials_against(self._doubted[-1], sample, sample.answers)
+            if trials.burst:
+                self._shortfalls.note_burst()
+        elif self._last and sample.rechecked.slice.width:
+            trials = trials_against(self._last, sample, sample.rechecked)
+        else:
+            return
+        self.delivery.observe(trials, sample.time)

@@ -1,0 +1,43 @@
+"""What one round brought in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protocol.sampling import Slice
+
+Floats = NDArray[np.float64]
+Offsets = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Answers:
+    slice: Slice
+    """The part of the ring that had its chance to answer: less than was asked, after a stop."""
+    offsets: Offsets
+    """Each answer's phase, less the slice's cursor. Sorted, and all inside the slice."""
+    ages: Floats
+    """Each answer's age in seconds, in the same order."""
+
+    @property
+    def count(self) -> int:
+        return len(self.offsets)
+
+
+@dataclass(frozen=True)
+class Sample:
+    time: float
+    """When the round began."""
+    polled_at: float
+    """When its poll was sent: earlier than `time` in a round that an older poll holds for."""
+    answers: Answers
+    rechecked: Answers
+    labels: Mapping[str, int]
+    degraded: int
+
+
+def among(offsets: Offsets, others: Offsets) -> NDArray[np.bool_]:
+    """For each offset, whether the sorted `others` has it."""
+    return others.searchsorted(offsets, "right") > others.searchsorted(offsets, "left")
