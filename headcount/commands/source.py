@@ -91,5 +91,6 @@ def _print_settings(config: Config, given: Layer) -> None:
     for name, value in values.items():
         if value not in (None, "") and ESTIMATOR_OF.get(name) in (None, config.estimator):
             origin = given[name].origin if name in given else "default"
-            click.echo(f"{key_for(name):<15}{value!s:<24}  ({origin})")
+            shown = f"{value:.12g}" if isinstance(value, float) else value
+            click.echo(f"{key_for(name):<15}{shown:<24}  ({origin})")
     click.echo("The configuration is valid.")
