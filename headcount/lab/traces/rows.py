@@ -12,6 +12,9 @@ from protocol.errors import SetupError
 
 Mask = NDArray[np.bool_]
 
+# How a spreadsheet labels the rows below its data. If many rows start so, it is a series' name.
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "average", "mean"})
+
 
 class Rows:
     """`cells` has each role's text in lower case, and "" for whatever means an empty cell."""
@@ -24,10 +27,11 @@ class Rows:
         if "count" in layout:
             columns |= {i: [] for i in series}
         key, wanted = _condition(table, where) if where else (None, "")
-        lines, overlong, width = [], [], len(table.names)
+        lines, overlong, totals, width = [], [], [], len(table.names)
         for line, row in table.rows():
             if key is None or row[key].strip() == wanted:
                 lines.append(line)
+                totals.append(row[0].strip(" :").lower() in _TOTALS)
                 overlong.append(len(row) > width and bool("".join(row[width:]).strip()))
                 for i, cells in columns.items():
                     cells.append(row[i])
@@ -39,6 +43,8 @@ class Rows:
         self.cells = {role: _tidy([columns[i] for i in found]) for role, found in layout.items()}
         self.series = sorted({cell.strip() for i in series for cell in columns.get(i, [])} - {""})
         self.series_name = table.names[series[0]] if series else "COLUMN"
+        if sum(totals) <= len(_TOTALS) and not all(totals):
+            self.skip(np.array(totals), "a total", broken=False)
         # An unquoted separator in a cell moves every cell after it.
         self.skip(np.array(overlong), "more cells than the header has")
 
