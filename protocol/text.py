@@ -44,12 +44,12 @@ def read_text(path: Path, what: str) -> str:
         raise SetupError(f"{what} {path} is not Unicode text; save it as UTF-8") from None
 
 
-def parse_duration(text: str) -> float:
-    """Seconds, above 0, from a plain number or one with a unit."""
+def parse_duration(text: str, zero_allowed: bool = False) -> float:
+    """Seconds, from a plain number or one with a unit."""
     match = _DURATION.fullmatch(text.strip().lower())
     if not match or match[2] not in _SECONDS:
         raise SetupError(f"{text!r} is not a duration; write seconds, or 250ms, 30m, 2h, 7d")
     seconds = float(match[1]) * _SECONDS[match[2]]
-    if not 0 < seconds < math.inf:
+    if not (0 < seconds < math.inf or (zero_allowed and seconds == 0)):
         raise SetupError(f"a duration must be above 0, and {text!r} is not; try 1s")
     return seconds

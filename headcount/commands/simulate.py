@@ -1,0 +1,163 @@
+"""`headcount simulate`."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+
+from headcount.commands.counting_options import counting_options, counting_settings
+from headcount.commands.parameters import DURATION, Parsed
+from headcount.commands.trace_options import DEFAULT_DURATION, AudienceFlags, audience_options
+from headcount.lab import network
+from headcount.lab.comparison import compare
+from headcount.lab.results import WARM_UP, Rounds, Score
+from headcount.lab.simulator import Simulation
+from protocol.errors import SetupError
+from protocol.text import parse_duration
+from source_agent.settings import Settings
+
+MAX_ROUNDS = 5_000_000
+PLOT_FORMATS = ("", ".png", ".svg", ".pdf", ".jpg")
+
+
+def _parse_share(text: str) -> float:
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 <= share <= 1:
+        raise SetupError(f"{text!r} is not a share from 0 to 1; write 0.1 or 10%")
+    return share
+
+
+SHARE = Parsed("SHARE", _parse_share)
+DELAY = Parsed("DURATION", lambda text: parse_duration(text, zero_allowed=True))
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command(context_settings={"show_default": True})
+@audience_options
+@click.option("--duration", type=DURATION, help="Time to simulate.  [default: the trace's, or 1h]")
+@click.option("--seed", type=click.IntRange(0), default=1, metavar="N", help="Fixes the run.")
+@counting_options
+@click.option("--round-trip", type=DELAY, default="20ms", help="To a member and back.")
+@click.option("--jitter", type=DELAY, default="0", help="A packet takes up to this much longer.")
+@click.option("--poll-loss", type=SHARE, default="0", help="Polls and stops that a member misses.")
+@click.option("--ack-loss", type=SHARE, default="0", help="ACKs that are lost.")
+@click.option("--burst-rate", type=SHARE, default="0", help="Rounds that have a burst of loss.")
+@click.option("--burst-loss", type=SHARE, default="0.8", help="ACKs that such a round loses.")
+@click.option("--duplicates", type=SHARE, default="0", help="ACKs that arrive twice.")
+@click.option("--out", type=FILE, metavar="FILE.csv", help="Write a row for each round.")
+@click.option("--plot", type=FILE, metavar="FILE.png", help="Draw truth, estimate and ACK load.")
+@click.option("--compare", "comparing", is_flag=True, help="Score every estimator and baseline.")
+def command(
+    audience_flags: AudienceFlags,
+    duration: float | None,
+    seed: int,
+    out: Path | None,
+    plot: Path | None,
+    comparing: bool,
+    **flags: Any,
+) -> None:
+    """Count a recorded or synthetic audience in virtual time, with the daemon's own code.
+
+    \b
+    headcount simulate --members 10000 --lifetime 30m --duration 20m --compare
+    headcount simulate --trace viewers.csv --lifetime 30m --plot viewers.png
+    """
+    path = network.Path(**{name: flags.pop(name) for name in network.Path._fields})
+    settings = counting_settings(flags)
+    # Found out now, and not after a long run.
+    _check_writable([out, plot], audience_flags.trace)
+    draw = _drawer(plot) if plot else None
+    audience = audience_flags.build(duration, np.random.default_rng(seed))
+    count = _round_count(duration or audience.duration, settings.interval)
+
+    def simulate(settings: Settings) -> Rounds:
+        console = Console(stderr=True)
+        rows = Simulation(audience, settings, path, seed).run(count)
+        bar = {"console": console, "transient": True, "disable": not console.is_terminal}
+        return Rounds.collect(track(rows, settings.estimator, count, **bar))  # type: ignore[arg-type]
+
+    rounds = simulate(settings)
+    try:
+        if out:
+            with out.open("w", newline="") as file:
+                rounds.write_csv(file)
+        if plot and draw:
+            draw(rounds, settings, plot)
+    except OSError as error:
+        raise SetupError(f"cannot write the results: {error}; try another path") from None
+    _summarise(Score.of(rounds), count, settings)
+    if comparing:
+        _tabulate(compare(rounds, settings, simulate, audience, path, seed), settings.interval)
+
+
+def _round_count(duration: float, interval: float) -> int:
+    seconds = duration if math.isfinite(duration) else DEFAULT_DURATION
+    if seconds / interval > MAX_ROUNDS:
+        cause = f"that is {seconds / interval:,.0f} rounds, and the limit is {MAX_ROUNDS:,}"
+        raise SetupError(f"{cause}; give a shorter --duration or a longer --interval")
+    return max(1, math.ceil(seconds / interval - 1e-6))
+
+
+def _check_writable(paths: list[Path | None], trace: Path | None) -> None:
+    taken = {trace.resolve()} if trace else set()
+    for path in filter(None, paths):
+        if path.resolve() in taken:
+            raise SetupError(f"{path} is named twice, and would be overwritten; use another name")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise SetupError(f"cannot write {path}; check that its folder exists and is yours")
+        taken.add(path.resolve())
+
+
+def _drawer(path: Path) -> Callable[[Rounds, Settings, Path], None]:
+    if path.suffix.lower() not in PLOT_FORMATS:
+        raise SetupError(f"cannot draw a {path.suffix} file; end --plot in .png, .svg or .pdf")
+    try:
+        from headcount.lab.plot import plot
+    except ImportError:
+        raise SetupError("--plot needs matplotlib; run `pip install matplotlib`") from None
+    return plot
+
+
+def _summarise(score: Score, rounds: int, settings: Settings) -> None:
+    click.echo(f"{settings.estimator}, {rounds:,} rounds; the first {WARM_UP:.0%} are not scored")
+    click.echo(f"  members   {score.mean_members:,.0f} on average")
+    if math.isnan(score.rmse):
+        click.echo("  error     there was no estimate; try a longer --duration or --interval")
+    else:
+        rmse = f"RMSE {score.rmse:,.1f} ({_percent(score.rmse, score.mean_members)})"
+        click.echo(f"  error     {rmse}, bias {score.bias:+,.1f}")
+        click.echo(f"  interval  held the truth in {score.coverage:.0%} of rounds")
+    rate = score.acks_per_round / settings.interval
+    click.echo(f"  ACKs      {rate:,.1f} a second; {score.peak_acks:,.0f} in the busiest round")
+
+
+def _tabulate(scores: Iterable[tuple[str, Score]], interval: float) -> None:
+    table = Table("scheme", box=box.MARKDOWN)
+    for heading in ("RMSE", "of size", "bias", "coverage", "ACKs/s"):
+        table.add_column(heading, justify="right")
+    for name, score in scores:
+        known = not math.isnan(score.rmse)
+        table.add_row(
+            name,
+            f"{score.rmse:,.1f}" if known else "-",
+            _percent(score.rmse, score.mean_members),
+            f"{score.bias:+,.1f}" if known else "-",
+            "-" if math.isnan(score.coverage) else f"{score.coverage:.2f}",
+            f"{score.acks_per_round / interval:,.1f}",
+        )
+    Console(width=100).print(table)
+
+
+def _percent(part: float, whole: float) -> str:
+    return f"{part / whole:.2%}" if whole and not math.isnan(part) else "-"

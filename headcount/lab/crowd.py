@@ -1,0 +1,147 @@
+"""The receiver's reply rule, for a whole audience at once.
+
+A member answers a round if it was there when the poll came and still is when the round begins.
+Two things that a real receiver does are left out: the cap on its reply rate, and starting its
+age afresh after it has been cut off.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headcount.lab.audience import Audience
+from protocol.codec import ACK_PERSONAL, PERSONAL_END, PERSONAL_START, encode
+from protocol.keys import Key
+from protocol.messages import Ack, Poll, Stop
+from protocol.sampling import MIX_LAST_SHIFT, MIX_STEPS, RING, Slice, mix
+
+Words = NDArray[np.uint64]
+Integers = NDArray[np.int64]
+Replies = NDArray[np.void]
+
+REPLY = np.dtype(
+    [
+        ("due", "f8"),
+        ("round", "u8"),
+        ("member", "i8"),
+        ("phase", "i8"),
+        ("offset", "i8"),
+        ("age", "f8"),
+        ("recheck", "?"),
+    ]
+)
+FIRST_BATCH, LARGEST_BATCH = 1024, 65_536
+LOOK_AHEAD = 600.0
+
+Status = Callable[[int, float], tuple[str, bool]]
+"""Gives a member's label, and whether it is degraded, from its number and the time."""
+
+
+def mix_all(values: Words) -> Words:
+    for shift, multiplier in MIX_STEPS:
+        values = (values ^ values >> np.uint64(shift)) * np.uint64(multiplier)
+    return values ^ values >> np.uint64(MIX_LAST_SHIFT)
+
+
+def silenced_by(stop: Stop, replies: Replies) -> NDArray[np.bool_]:
+    """Which replies a stop cancels, if it reaches their members in time."""
+    beyond = replies["recheck"] | (replies["offset"] >= stop.covered)
+    return np.asarray((replies["round"] > stop.round) | (replies["round"] == stop.round) & beyond)
+
+
+class Crowd:
+    def __init__(
+        self, audience: Audience, rng: np.random.Generator, status: Status | None = None
+    ) -> None:
+        self._audience = audience
+        self._status = status
+        self._first_id = rng.integers(1 << 63, dtype=np.uint64)
+        self._nearby: Integers = np.empty(0, np.int64)
+        self._nearby_until = -math.inf
+        self._rankings: dict[int, tuple[Integers, Integers]] = {}
+
+    def ids(self, members: Integers) -> Words:
+        return mix_all(members.view(np.uint64) + self._first_id)
+
+    def replies(self, poll: Poll, beat: int, polled_at: float) -> Iterator[Replies]:
+        """One round's replies in batches: any recheck, then the slice in order of time.
+
+        Batches are made on demand, so a stop spares most of the work for a flood.
+        """
+        start = polled_at + beat * poll.interval
+        self._look_ahead(start)
+        slices = [(poll.recheck, True)] if beat == 0 and poll.recheck.width else []
+        for asked, recheck in [*slices, (poll.slice_at(beat), False)]:
+            for members, phases in self._inside(asked, swept=not poll.independent):
+                joins = self._audience.joins[members]
+                present = (joins <= polled_at) & (self._audience.leaves[members] > start)
+                batch = np.empty(np.count_nonzero(present), REPLY)
+                batch["member"], batch["phase"] = members[present], phases[present]
+                batch["offset"] = (batch["phase"] - asked.cursor) % RING
+                batch["due"] = start + poll.window * _shares(batch["offset"] / asked.width, poll)
+                batch["round"], batch["recheck"] = poll.round + beat, recheck
+                batch["age"] = start - joins[present]
+                yield batch
+
+    def datagrams(self, poll: Poll, replies: Replies, key: Key | None = None) -> Iterator[bytes]:
+        """Replies to any of one source's rounds, encoded."""
+        # Few of a batch's ACKs differ in more than phase and age, so the rest is encoded once.
+        envelopes: dict[tuple[int, bool, tuple[str, bool]], tuple[bytes, bytes]] = {}
+        for due, number, member, phase, _, age, recheck in replies.tolist():
+            status = self._status(member, due) if self._status else ("", False)
+            if not key and (parts := envelopes.get((number, recheck, status))):
+                yield ACK_PERSONAL.pack(phase, round(age * 1e3)).join(parts)
+                continue
+            ack = Ack(poll.group_id, poll.source_id, number, phase, age, *status, recheck)
+            data = encode(ack, key)
+            envelopes[number, recheck, status] = data[:PERSONAL_START], data[PERSONAL_END:]
+            yield data
+
+    def _look_ahead(self, now: float) -> None:
+        """Narrow a long trace to the stays that matter soon, so that a round costs the same."""
+        if now > self._nearby_until:
+            audience = self._audience
+            self._nearby_until = now + max(LOOK_AHEAD, audience.duration / 200)
+            soon = (audience.joins <= self._nearby_until) & (audience.leaves > now)
+            self._nearby = np.flatnonzero(soon)
+            self._rankings.clear()
+
+    def _inside(self, asked: Slice, swept: bool) -> Iterator[tuple[Integers, Integers]]:
+        """The members in a slice and their phases, from the cursor onward."""
+        members, phases = self._ranking(asked.salt) if swept else self._drawn(asked)
+        end = asked.cursor + asked.width
+        first, last, wrapped = phases.searchsorted([asked.cursor, end, end - RING])
+        size = FIRST_BATCH
+        for begin, stop in ((first, last), (0, wrapped)):
+            while begin < stop:
+                batch = slice(begin, min(stop, begin + size))
+                yield members[batch], phases[batch]
+                begin, size = batch.stop, min(LARGEST_BATCH, 2 * size)
+
+    def _ranking(self, salt: int) -> tuple[Integers, Integers]:
+        """Everyone, sorted by phase. A sweep keeps its salt, so this serves many rounds."""
+        if salt not in self._rankings:
+            # Two are kept, for two sources.
+            self._rankings = dict(list(self._rankings.items())[-1:])
+            self._rankings[salt] = _sorted(self._nearby, self._phases(salt))
+        return self._rankings[salt]
+
+    def _drawn(self, asked: Slice) -> tuple[Integers, Integers]:
+        phases = self._phases(asked.salt)
+        inside = np.flatnonzero((phases - asked.cursor) & (RING - 1) < asked.width)
+        return _sorted(self._nearby[inside], phases[inside])
+
+    def _phases(self, salt: int) -> Integers:
+        hashes = mix_all(self.ids(self._nearby) ^ np.uint64(mix(salt)))
+        return (hashes >> np.uint64(16)).view(np.int64)
+
+
+def _sorted(members: Integers, phases: Integers) -> tuple[Integers, Integers]:
+    order = phases.argsort()
+    return members[order], phases[order]
+
+
+def _shares(places: NDArray[np.float64], poll: Poll) -> NDArray[np.float64]:
+    return np.log1p(places * math.expm1(poll.shape)) / poll.shape if poll.shape else places

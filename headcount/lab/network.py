@@ -1,0 +1,89 @@
+"""A simulated path between the source and its members."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headcount.lab.crowd import REPLY, Replies, Words, mix_all, silenced_by
+from protocol.messages import Stop
+
+
+class Path(NamedTuple):
+    round_trip: float = 0.02
+    jitter: float = 0.0
+    """Each packet takes up to this much longer, evenly spread."""
+    poll_loss: float = 0.0
+    """The chance that a given member misses a poll or a stop."""
+    ack_loss: float = 0.0
+    burst_rate: float = 0.0
+    """The share of rounds that lose `burst_loss` of their ACKs on top."""
+    burst_loss: float = 0.8
+    duplicates: float = 0.0
+    """The chance that an ACK arrives twice."""
+
+
+class Network:
+    """Holds the ACKs that are on their way, in order of arrival.
+
+    An ACK is put on its way as soon as its poll is sent. A stop then takes back those that had
+    not yet left when it reached their members.
+    """
+
+    def __init__(self, path: Path, rng: np.random.Generator) -> None:
+        self.path = path
+        self.replies: Replies = np.empty(0, REPLY)
+        self.arrivals: NDArray[np.float64] = np.empty(0)
+        self._rng = rng
+        self._poll_luck = np.uint64(0)
+        self._stops: list[tuple[Stop, float]] = []
+        self._ack_survival = 1.0
+
+    def begin_round(self, new_poll: bool) -> None:
+        if new_poll:
+            self._poll_luck = self._rng.integers(1 << 63, dtype=np.uint64)
+        self._stops.clear()
+        burst = self._rng.random() < self.path.burst_rate
+        self._ack_survival = (1 - self.path.ack_loss) * (1 - burst * self.path.burst_loss)
+
+    def passes_nothing_after(self, time: float) -> bool:
+        """Whether the round's replies that are due after this time will all come to nothing."""
+        heard = sum(sent + self.path.jitter < time for _, sent in self._stops)
+        return (
+            self.path.poll_loss**heard < 1e-9 or self.path.poll_loss == 1 or not self._ack_survival
+        )
+
+    def launch(self, replies: Replies, ids: Words) -> None:
+        path, rng = self.path, self._rng
+        if path.poll_loss:
+            # Not a fresh draw: whoever missed a poll misses every round that it holds for.
+            replies = replies[mix_all(ids ^ self._poll_luck) / 2.0**64 >= path.poll_loss]
+        if path.jitter:
+            replies["due"] += rng.uniform(0, path.jitter, len(replies))
+        for stop, sent in self._stops:
+            replies = replies[~self._stopped(replies, stop, sent)]
+        if self._ack_survival < 1:
+            replies = replies[rng.random(len(replies)) < self._ack_survival]
+        if path.duplicates:
+            replies = replies.repeat(1 + (rng.random(len(replies)) < path.duplicates))
+        arrivals = replies["due"] + path.round_trip + rng.uniform(0, path.jitter, len(replies))
+
+        arrivals = np.concatenate([self.arrivals, arrivals])
+        order = arrivals.argsort(kind="stable")
+        self.replies = np.concatenate([self.replies, replies], dtype=REPLY)[order]
+        self.arrivals = arrivals[order]
+
+    def land(self, count: int) -> None:
+        """The first `count` have arrived."""
+        self.replies, self.arrivals = self.replies[count:], self.arrivals[count:]
+
+    def send_stop(self, stop: Stop, now: float) -> None:
+        self._stops.append((stop, now))
+        kept = ~self._stopped(self.replies, stop, now)
+        self.replies, self.arrivals = self.replies[kept], self.arrivals[kept]
+
+    def _stopped(self, replies: Replies, stop: Stop, sent: float) -> NDArray[np.bool_]:
+        # The poll and the stop take the same way, so but for jitter its length drops out.
+        in_time = replies["due"] > sent + self._rng.uniform(0, self.path.jitter, len(replies))
+        heard = self._rng.random(len(replies)) >= self.path.poll_loss
+        return np.asarray(silenced_by(stop, replies) & in_time & heard)

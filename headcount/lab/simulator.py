@@ -1,0 +1,111 @@
+"""The daemon's own core, fed encoded datagrams in virtual time."""
+
+import math
+from collections.abc import Iterator
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from headcount.lab.audience import Audience
+from headcount.lab.crowd import Crowd, Status
+from headcount.lab.network import Network, Path
+from protocol.addresses import Group
+from protocol.codec import decode
+from protocol.messages import Poll, Stop
+from source_agent.core import Source
+from source_agent.settings import Settings
+from source_agent.snapshot import Snapshot
+
+GROUP = Group.parse("239.255.0.1")
+
+
+class Row(NamedTuple):
+    """One round. An estimate that is not known is NaN."""
+
+    t: float
+    members: int
+    probability: float
+    acks: int
+    """Every ACK that reached the source during the round, counted or not."""
+    estimate: float
+    low: float
+    high: float
+
+
+class Simulation:
+    """The same arguments give the same run. `network.path` may be changed between rounds."""
+
+    def __init__(
+        self,
+        audience: Audience,
+        settings: Settings,
+        path: Path,
+        seed: int,
+        status: Status | None = None,
+    ) -> None:
+        crowd_rng, network_rng = np.random.default_rng(seed).spawn(2)
+        self.source = Source([GROUP], settings, Random(seed), now=0.0)
+        self.network = Network(path, network_rng)
+        self._audience = audience
+        self._crowd = Crowd(audience, crowd_rng, status)
+        self._interval = settings.interval
+        self._rounds = 0
+        self._begin_round()
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self.source.snapshots()[0]
+
+    def run(self, rounds: int) -> Iterator[Row]:
+        for _ in range(rounds):
+            start = self._start
+            acks = self._play_round()
+            self._begin_round()
+            snapshot = self.snapshot
+            members = snapshot.members or (math.nan,) * 3
+            yield Row(
+                start, int(self._audience.size_at(start)), snapshot.probability, acks, *members
+            )
+
+    def _begin_round(self) -> None:
+        # Multiplied and rounded, so that round 30 of 0.1 s is at 3 s exactly, as a trace has it.
+        self._start = round(self._rounds * self._interval, 6)
+        self._rounds += 1
+        polls = self.source.advance(max(self._start, self.source.deadline))
+        if polls:
+            poll = decode(polls[0].data)
+            assert isinstance(poll, Poll)
+            self._poll, self._polled_at, self._beat = poll, self._start, 0
+        else:
+            self._beat += 1
+        self.network.begin_round(new_poll=bool(polls))
+
+    def _play_round(self) -> int:
+        end, acks = self.source.deadline, 0
+        for batch in self._crowd.replies(self._poll, self._beat, self._polled_at):
+            if len(batch) and not batch["recheck"][0]:
+                first = float(batch["due"][0])
+                acks += self._deliver(until=min(first, end))
+                if self.network.passes_nothing_after(first):
+                    break
+            self.network.launch(batch, self._crowd.ids(batch["member"]))
+        return acks + self._deliver(until=end)
+
+    def _deliver(self, until: float) -> int:
+        """Hand the source each ACK that arrives before a time, and the members its stops."""
+        network, delivered = self.network, 0
+        while due := int(network.arrivals.searchsorted(until)):
+            datagrams = self._crowd.datagrams(self._poll, network.replies[:due])
+            landed = 0
+            for now, data in zip(network.arrivals[:due].tolist(), datagrams, strict=True):
+                landed += 1
+                if stops := self.source.receive((data,), now):
+                    break
+            network.land(landed)
+            delivered += landed
+            for outgoing in stops:
+                stop = decode(outgoing.data)
+                assert isinstance(stop, Stop)
+                network.send_stop(stop, now)
+        return delivered
