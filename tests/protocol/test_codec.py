@@ -1,0 +1,120 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from protocol.codec import HEADER, decode, encode
+from protocol.errors import BadPacketError, Drop
+from protocol.keys import Key, Keyring
+from protocol.messages import Ack, Poll, Stop
+from protocol.sampling import RING, Slice
+
+KEY = Key(bytes(32))
+KEYS = Keyring([Key(b"another key"), KEY])
+
+words = st.integers(0, 2**64 - 1)
+ids = st.integers(0, 2**32 - 1), words, words
+phases = st.integers(0, RING - 1)
+polls = st.builds(
+    Poll,
+    *ids,
+    slice=st.builds(Slice, words, phases, st.integers(1, RING)),
+    interval=st.integers(10_000, 3_600_000_000).map(lambda micros: micros / 1e6),
+    window=st.integers(0, 10_000).map(lambda micros: micros / 1e6),
+    shape=st.integers(0, 40_000).map(lambda thousandths: thousandths / 1e3),
+    holds=st.integers(1, 1000),
+    independent=st.booleans(),
+    recheck=st.builds(Slice, words, phases, st.integers(0, RING)),
+    origin=st.tuples(st.sampled_from(["10.0.0.1", "fe80::1", "::1"]), st.integers(0, 65535)),
+)
+acks = st.builds(
+    Ack,
+    *ids,
+    phase=phases,
+    age=st.integers(0, 10**12).map(lambda ms: ms / 1e3),
+    label=st.text(max_size=32).filter(lambda text: len(text.encode()) <= 32),
+    degraded=st.booleans(),
+    recheck=st.booleans(),
+)
+messages = polls | acks | st.builds(Stop, *ids, st.integers(0, RING))
+
+POLL = Poll(1, 2, 3, Slice(4, 5, 6), interval=1.0, window=0.5)
+
+
+def reason(data, keys=None):
+    with pytest.raises(BadPacketError) as caught:
+        decode(data, keys)
+    return caught.value.reason
+
+
+@given(messages)
+def test_a_message_survives_the_wire(message):
+    assert decode(encode(message)) == message
+    assert decode(encode(message, KEY), KEYS) == message
+
+
+@given(polls, acks)
+def test_an_ack_is_never_larger_than_a_poll(poll, ack):
+    assert len(encode(ack, KEY)) < len(encode(poll, KEY))
+
+
+@st.composite
+def damaged(draw):
+    data = bytearray(encode(draw(messages), draw(st.sampled_from([None, KEY]))))
+    for _ in range(draw(st.integers(0, 4))):
+        data[draw(st.integers(0, len(data) - 1))] = draw(st.integers(0, 255))
+    return bytes(data[: draw(st.none() | st.integers(0, len(data)))])
+
+
+@given(st.binary(max_size=200) | damaged(), st.sampled_from([None, KEYS]))
+def test_any_bytes_give_a_message_or_the_one_error(data, keys):
+    try:
+        message = decode(data, keys)
+    except BadPacketError as error:
+        assert error.reason in (Drop.MALFORMED, Drop.VERSION, Drop.UNAUTHENTICATED)
+    else:
+        assert isinstance(message, Poll | Stop | Ack)
+
+
+@given(messages, st.data())
+def test_no_bit_of_a_signed_message_can_be_changed(message, data):
+    signed = bytearray(encode(message, KEY))
+    signed[data.draw(st.integers(0, len(signed) - 1))] ^= 1 << data.draw(st.integers(0, 7))
+    with pytest.raises(BadPacketError):
+        decode(bytes(signed), KEYS)
+
+
+def test_both_sides_must_agree_on_signing():
+    assert reason(encode(POLL), KEYS) is Drop.UNAUTHENTICATED
+    assert reason(encode(POLL, KEY)) is Drop.UNAUTHENTICATED
+    assert reason(encode(POLL, Key(b"a stranger")), KEYS) is Drop.UNAUTHENTICATED
+
+
+def test_another_version_is_named_as_such():
+    assert reason(b"HC\x02" + encode(POLL)[3:]) is Drop.VERSION
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        POLL._replace(slice=Slice(0, 0, 0)),
+        POLL._replace(slice=Slice(0, 0, RING + 1)),
+        POLL._replace(recheck=Slice(0, RING, 1)),
+        POLL._replace(interval=0.0, window=0.0),
+        POLL._replace(window=1.1),
+        POLL._replace(shape=41.0),
+        POLL._replace(holds=0),
+        Stop(1, 2, 3, RING + 1),
+        Ack(1, 2, 3, RING, 0.0),
+        Ack(1, 2, 3, 0, 0.0, "x" * 33),
+    ],
+)
+def test_a_field_out_of_range_is_malformed(message):
+    assert reason(encode(message)) is Drop.MALFORMED
+
+
+@given(messages, st.binary(min_size=1, max_size=40))
+def test_fields_and_flags_from_a_later_release_are_ignored(message, added):
+    data = encode(message) + added
+    magic, version, kind, _, tag, flags, *rest = HEADER.unpack_from(data)
+    header = HEADER.pack(magic, version, kind, len(data), tag, flags | 0xF0, *rest)
+    assert decode(header + data[HEADER.size :]) == message

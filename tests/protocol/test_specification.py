@@ -1,0 +1,74 @@
+"""Holds docs/protocol.md to the code: its vectors, and its C."""
+
+import ctypes
+import random
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from protocol.addresses import Group
+from protocol.codec import decode
+from protocol.keys import Key, Keyring
+from protocol.messages import Poll
+from protocol.sampling import RING, Slice, phase_of
+from receiver_agent.core import ReceiverCore
+
+PAGE = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
+POLL, ACK, STOP, SIGNED_ACK = map(bytes.fromhex, re.findall(r"```hex\n(.*?)```", PAGE, re.S))
+SOURCE = "198.51.100.1", 7401
+
+
+def polled_receiver():
+    receiver = ReceiverCore(Group.parse("239.1.2.3"), 0x0123456789ABCDEF, -90.5, label="oslo")
+    receiver.degraded = True
+    receiver.receive(POLL, SOURCE, now=0.0)
+    return receiver
+
+
+def test_the_phases_and_group_ids():
+    phases = re.findall(r"^\| `(\w{16})` \| `(\w{16})` \| `(\w{12})` \|", PAGE, re.M)
+    groups = re.findall(r"^\| `(\S+:7400)` \| `(\w{8})` \|", PAGE, re.M)
+    assert (len(phases), len(groups)) == (3, 2)
+    for receiver_id, salt, phase in phases:
+        assert phase_of(int(receiver_id, 16), int(salt, 16)) == int(phase, 16)
+    for group, group_id in groups:
+        assert Group.parse(group).id == int(group_id, 16)
+
+
+def test_the_poll_draws_the_ack():
+    receiver = polled_receiver()
+    assert f"After {receiver.deadline:.6f} s" in PAGE
+    assert receiver.advance(receiver.deadline) == [(ACK, SOURCE)]
+
+
+def test_the_stop_cancels_it():
+    receiver = polled_receiver()
+    receiver.receive(STOP, SOURCE, now=0.1)
+    assert receiver.advance(0.9) == []
+
+
+def test_the_signed_ack():
+    assert decode(SIGNED_ACK, Keyring([Key(bytes(range(32)))])) == decode(ACK)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_the_c_code_follows_the_same_rule(tmp_path):
+    code, library = re.search(r"```c\n(.*?)```", PAGE, re.S)[1], tmp_path / "rule.so"
+    build = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", library, "-lm"]
+    subprocess.run(build, input=code, text=True, check=True)
+    c, word, real = ctypes.CDLL(library), ctypes.c_uint64, ctypes.c_double
+    c.phase_of.argtypes, c.phase_of.restype = [word, word], word
+    c.wait_for.argtypes, c.wait_for.restype = [word, word, word, real, real], real
+
+    rng = random.Random(1)
+    for _ in range(1000):
+        receiver_id = rng.getrandbits(64)
+        asked = Slice(rng.getrandbits(64), rng.randrange(RING), rng.randint(1, RING))
+        poll = Poll(0, 0, 0, asked, 1.0, 0.8, shape=rng.choice([0.0, 0.5, 12.0]))
+        phase = phase_of(receiver_id, asked.salt)
+        wait = poll.wait(asked, phase) if asked.offset(phase) < asked.width else -1
+        assert c.phase_of(receiver_id, asked.salt) == phase
+        assert c.wait_for(phase, *asked[1:], poll.window, poll.shape) == pytest.approx(wait)
