@@ -94,14 +94,11 @@ def group_socket(group: Group, link: Link | None) -> socket.socket:
     """
     sock = _udp(group.address.version)
     try:
-        # Linux: sockets share a port only if all of them set the same one of these two.
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
         if link:
             _hear_only(sock, link)
         # Linux: bound to the wildcard, it would hear every group on this port, and unicast too.
         scope = (0, link.ifindex) if link and group.address.version == 6 else ()
-        sock.bind((str(group.address), group.port, *scope))
+        _bind_shared(sock, (str(group.address), group.port, *scope))
     except OSError as error:
         sock.close()
         if error.errno not in (errno.EADDRINUSE, errno.EACCES):
@@ -144,6 +141,20 @@ def _udp(version: int) -> socket.socket:
         # Linux: otherwise the IPv6 wildcard takes the port for IPv4 as well.
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
     return sock
+
+
+def _bind_shared(sock: socket.socket, address: tuple[object, ...]) -> None:
+    """Linux: sockets share a port if all set SO_REUSEADDR, or if all set SO_REUSEPORT.
+
+    The second is only for a port that an application holds that way. Among such sockets Linux
+    6.18 hands a datagram that one source filter passes to any of them, picked by a hash.
+    """
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        sock.bind(address)
+    except OSError:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+        sock.bind(address)
 
 
 def _hear_only(sock: socket.socket, link: Link) -> None:
