@@ -91,6 +91,7 @@ def test_a_log_reads_the_same_however_it_was_saved(load, content):
         "t;n\n0;900\n60;1\u00a0500\n120;1'200\n",
         "t,members\n0s,900\n1m,1.5e3\n2 min,１２００\n",
         "t,members,probability,acks,estimate\n0,900,1,900,\n60,1500,1,1,1\n120,1200,1,1,1\n",
+        "time_of_day,members\n100,900\n160,1500\n220,1200\n",
         ",time,feed\n0,0,900\n1,60,1500\n2,120,1200\n",
         "elapsed,listeners\n0:00:00,900\n0:01:00,1500\n0:02:00,1200\n",
         "t,members\n0,900\n60,1500\nt,members\n120,1200\n",
@@ -196,6 +197,7 @@ def test_an_ambiguity_is_named_and_a_flag_settles_it(load, content, message, fla
         ("join,leave\n2024-01-31 10:00+02:00,2024-01-31 11:00\n", "time zones"),
         ("time,members\n23:59:00,1\n00:01:00,2\n", "cross midnight"),
         ("time,members\n31/01/2024,1\n01/30/2024,2\n", "--date-order"),
+        ("join;leave\n1.500;2.250\n", "--decimal-mark"),
         ("join_s,leave_ms\n1,2000\n", "differ in unit"),
     ],
 )
@@ -210,7 +212,8 @@ def test_skipped_rows_are_reported_by_line_and_cause(load):
     loaded = load("Title\n\n" + LOG + "\n,5\n\x1b[2J,5\n7,6\n")
     assert stays(loaded) == STAYS
     assert loaded[1] == [
-        "read 3 rows over 0:20:00: join from 'join', leave from 'leave'; the table starts at line 3",
+        "read 3 rows over 0:20:00: join from 'join', leave from 'leave'; "
+        "the table starts at line 3",
         "skipped 1 row with no join time (line 8)",
         r"skipped 1 row with an unreadable join time, such as '\x1b[2j' (line 9)",
         "skipped 1 row with a leave before the join, such as '6' (line 10)",
@@ -250,30 +253,9 @@ def test_too_many_lines_are_refused(load):
 
 CELLS = st.sampled_from(
     [
-        *[
-            "",
-            "0",
-            "7",
-            "-1",
-            "1.234",
-            "1,5",
-            "1e400",
-            "1e29",
-            "2 K",
-            "nan",
-            '"',
-            "²",
-            "12:30",
-            "x",
-        ],
-        *[
-            "1706745540",
-            "2024-01-31",
-            "0001-01-01T00:00+01:00",
-            "1/2/3",
-            "13/01/24 25:00",
-            "1:00:00",
-        ],
+        *("", "0", "7", "-1", "1.234", "1,5", "1e400", "1e29", "2 K", "nan", '"', "²", "x"),
+        *("1706745540", "2024-01-31", "0001-01-01T00:00+01:00", "1/2/3", "13/01/24 25:00"),
+        *("12:30", "1:00:00"),
     ]
 )
 

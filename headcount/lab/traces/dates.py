@@ -2,7 +2,6 @@
 
 import math
 import re
-from contextlib import suppress
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -21,6 +20,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _UTC_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
 _UTC_OFFSETS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 _UTC_OFFSETS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_EPOCHS = {False: datetime(1970, 1, 1), True: datetime(1970, 1, 1, tzinfo=UTC)}
 _KNOWN_ZONE = "an offset"
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _STAMP = re.compile(
@@ -46,7 +46,7 @@ def parse_dates(cells: list[str], order: str | None) -> Floats:
     dotted = True
     for i, cell in enumerate(cells):
         if moment := _iso(cell):
-            seconds[i] = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+            seconds[i] = (moment - _EPOCHS[moment.tzinfo is not None]).total_seconds()
             zones.setdefault(_KNOWN_ZONE if moment.tzinfo else "", cell)
         elif match := _STAMP.fullmatch(cell) or _STAMP.fullmatch(_YEAR_LAST.sub(r"\1 \3 \2", cell)):
             day, (zone, offset) = (match[1], match[3], match[4]), _zone(match)
@@ -81,8 +81,10 @@ def seconds_of_day(match: re.Match[str]) -> float:
 
 def _iso(cell: str) -> datetime | None:
     if _ISO.match(cell):
-        with suppress(ValueError):
+        try:
             return datetime.fromisoformat(cell.upper())
+        except ValueError:
+            return None
     return None
 
 

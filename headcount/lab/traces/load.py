@@ -18,7 +18,9 @@ from protocol.errors import SetupError
 
 MAX_SPAN = 10 * 365 * 86_400
 
-_STILL_THERE = frozenset({"", "inf", "+inf", "infinity", "never", "active", "open", "ongoing"})
+_STILL_THERE = frozenset(
+    {"", "inf", "+inf", "infinity", "never", "active", "open", "ongoing", "still there"}
+)
 
 
 def load_audience(

@@ -64,7 +64,8 @@ def named_for(role: str, names: list[str]) -> list[int]:
 
 def unit_in(name: str) -> str | None:
     """The unit of time that a name such as `t_ms` or `Time (min)` states."""
-    stated = (unit for word in words(name) for unit in _UNITS if re.fullmatch(_UNITS[unit], word))
+    parts = " ".join(words(name)).replace("of day", "").split()
+    stated = (unit for word in parts for unit in _UNITS if re.fullmatch(_UNITS[unit], word))
     return next(stated, None)
 
 

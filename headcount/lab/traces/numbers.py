@@ -41,7 +41,7 @@ def find_decimal_mark(times: list[str], counts: list[str], separator: str) -> st
     votes = dict.fromkeys(_GRAMMARS, 0)
     doubtful = None
     for cell in (*times, *counts):
-        if "." not in cell and "," not in cell:
+        if ":" in cell or ("." not in cell and "," not in cell):
             continue
         if _EITHER.fullmatch(cell) and not cell.endswith("k"):
             doubtful = doubtful or cell
@@ -57,7 +57,7 @@ def find_decimal_mark(times: list[str], counts: list[str], separator: str) -> st
         return max(votes, key=votes.__getitem__)
     # Times have fractions and counts have thousands. Where that agrees with the separator, go on.
     expected = "." if doubtful in times else ","
-    if expected in doubtful and (separator == "," or all("." in cell for cell in times if cell)):
+    if expected in doubtful and separator == ",":
         return "."
     raise SetupError(
         f"{quoted(doubtful)} could be {re.sub('[.,]', '', doubtful)} or a number with decimals; "
@@ -74,7 +74,8 @@ def parse_numbers(cells: list[str], mark: str, suffixes: Mapping[str, float]) ->
             pass
         else:
             return np.where(abs(values) < _HUGE, values, np.nan)
-    return np.array([_parse(cell, mark, suffixes) for cell in cells], dtype=np.float64)
+    # A colon means a time of day, and is far quicker to find than a failed match.
+    return np.array([math.nan if ":" in cell else _parse(cell, mark, suffixes) for cell in cells])
 
 
 def _parse(cell: str, mark: str, suffixes: Mapping[str, float]) -> float:

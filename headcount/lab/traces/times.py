@@ -32,15 +32,15 @@ def parse_times(
         return parse_dates(cells, order)
     seconds = parse_numbers(cells, mark, {})
     seconds *= _scale(seconds, cells, names, unit)
-    rest = [i for i in np.flatnonzero(np.isnan(seconds)).tolist() if cells[i]]
+    rest = np.flatnonzero(np.isnan(seconds) & np.array([bool(cell) for cell in cells]))
     parsers: list[Callable[[list[str]], Floats]] = [
         lambda texts: parse_numbers(texts, mark, _SUFFIXES),
         lambda texts: parse_dates(texts, order),
         lambda texts: _parse_clocks(texts, unit),
     ]
     for parse in parsers:
-        seconds[rest] = parse([cells[i] for i in rest])
-        rest = [i for i in rest if np.isnan(seconds[i])]
+        seconds[rest] = parse([cells[i] for i in rest.tolist()])
+        rest = rest[np.isnan(seconds[rest])]
     if _EARLIEST < _middle(seconds) < _LATEST:
         seconds[seconds < _EARLIEST] = np.nan
         seconds[seconds > _LATEST] = np.inf
