@@ -1,0 +1,123 @@
+"""The systemd units and Kubernetes manifests: their form, and that their commands count."""
+
+import re
+import shlex
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from tests.deploy.images import ROOT, output
+from tests.support import Process, fresh_group, run, scrape, start_source, wait_for_metric
+
+SYSTEMD = ROOT / "deploy/systemd"
+MANIFESTS = {
+    (document["kind"], document["metadata"]["name"]): document
+    for file in sorted((ROOT / "deploy/kubernetes").iterdir())
+    for document in yaml.safe_load_all(file.read_text())
+}
+PODS = {
+    name: document["spec"]["template"]["spec"]
+    for (kind, name), document in MANIFESTS.items()
+    if kind in ("Deployment", "DaemonSet")
+}
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
+@pytest.mark.parametrize("name", ["headcount-source.service", "headcount-receiver.service"])
+def test_the_unit_is_valid_and_hardened(name, tmp_path):
+    unit = tmp_path / name
+    installed = str(Path(sys.executable).parent)
+    unit.write_text((SYSTEMD / name).read_text().replace("/opt/headcount/bin", installed))
+    # An unknown setting is only a warning, so the test reads what is said.
+    assert name not in output("sh", "-c", 'systemd-analyze verify "$0" 2>&1', unit)
+    assert "OK" in output("systemd-analyze", "security", "--offline=yes", "--threshold=15", unit)
+
+
+@pytest.mark.parametrize("key", MANIFESTS, ids="/".join)
+def test_the_manifest_fits_the_schema(key):
+    newest = kubernetes_validate.latest_version()
+    kubernetes_validate.validate(MANIFESTS[key], newest, strict=True)
+    with pytest.raises(kubernetes_validate.ValidationError):
+        kubernetes_validate.validate(MANIFESTS[key] | {"misspelt": 1}, newest, strict=True)
+
+
+def container_of(pod):
+    containers = pod["containers"] + pod.get("initContainers", [])
+    (ours,) = (container for container in containers if "/headcount:" in container["image"])
+    return ours
+
+
+@pytest.mark.parametrize("name", PODS)
+def test_the_pod_is_on_the_host_network_and_confined(name):
+    pod, container = PODS[name], container_of(PODS[name])
+    assert pod["hostNetwork"]
+    context = container["securityContext"]
+    assert context["runAsNonRoot"] and context["readOnlyRootFilesystem"]
+    assert context["capabilities"] == {"drop": ["ALL"]}
+    # By subPath, a mounted key would never see a rotation.
+    assert container["volumeMounts"] == [
+        {"name": pod["volumes"][0]["name"], "mountPath": "/etc/headcount", "readOnly": True}
+    ]
+
+
+def unit_command(name):
+    """The arguments and variables that systemd would start a unit with."""
+    unit = dict(re.findall(r"^(\w+)=(.*)", (SYSTEMD / f"{name}.service").read_text(), re.MULTILINE))
+    file = unit.get("EnvironmentFile")
+    text = (SYSTEMD / Path(file).name).read_text() if file else ""
+    return shlex.split(unit["ExecStart"])[1:], dict(re.findall(r"^(\w+)=(.*)", text, re.MULTILINE))
+
+
+def pod_command(name):
+    """The same for the kubelet, on a node whose address is 127.0.0.1."""
+    container = container_of(PODS[name])
+    variables = dict(
+        MANIFESTS["ConfigMap", container["envFrom"][0]["configMapRef"]["name"]]["data"]
+    )
+    for variable in container.get("env", []):
+        value = variable.get("value", "127.0.0.1")
+        variables[variable["name"]] = re.sub(r"\$\((\w+)\)", lambda m: variables[m[1]], value)
+    return container["args"], variables
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        (unit_command("headcount-source"), unit_command("headcount-receiver")),
+        (pod_command("headcount-source"), pod_command("headcount-receiver")),
+        (pod_command("headcount-source"), pod_command("player")),
+    ],
+    ids=["systemd", "daemonset", "sidecar"],
+)
+def test_the_commands_count_a_subscribed_application_under_a_key(commands, tmp_path):
+    shutil.copy(SYSTEMD / "source.toml", tmp_path)
+    (tmp_path / "headcount.key").write_text(run("keygen").stdout)
+    (source_args, source_env), (receiver_args, receiver_env) = (
+        ([word.replace("/etc/headcount", str(tmp_path)) for word in words], variables)
+        for words, variables in commands
+    )
+    settings = run(*source_args, "--check-config", env=source_env).stdout
+    assert f" {receiver_env['HEADCOUNT_GROUP']}:7400 " in settings
+    assert " 127.0.0.1:9741 " in settings
+    assert "headcount.key, with key " in settings
+
+    group = fresh_group()
+    quick = "--probability", 1, "--interval", "250ms"
+    with (
+        start_source(*source_args[1:], "--group", group, *quick, env=source_env) as source,
+        Process(*receiver_args, "--group", group, "--interface", "lo", env=receiver_env),
+    ):
+        with socket.socket(type=socket.SOCK_DGRAM) as application:
+            request = socket.inet_aton(group.partition(":")[0]) + socket.inet_aton("127.0.0.1")
+            application.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+            wait_for_metric(source.url, "headcount_members", 1)
+        # The receiver is passive if it falls silent for good, not just for a round.
+        polls = wait_for_metric(source.url, "headcount_members", 0).get("headcount_polls_total")
+        acks = scrape(source.url).get("headcount_acks_total")
+        later = wait_for_metric(source.url, "headcount_polls_total", lambda n: n > polls + 4)
+        assert later.get("headcount_acks_total") == acks

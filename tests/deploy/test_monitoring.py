@@ -1,0 +1,101 @@
+"""The Prometheus and Grafana files. test_compose.py runs their queries on real series."""
+
+import itertools
+import re
+import shutil
+from pathlib import PurePosixPath
+
+import pytest
+import yaml
+
+from source_agent.metrics import PER_GROUP
+from tests.deploy.dashboard import DASHBOARD, QUERIES, interpolate
+from tests.deploy.images import ROOT, output
+
+EXPORTED = {f"headcount_{name}" for name in (*PER_GROUP, "label_members", "packets_dropped_total")}
+
+
+def load(path):
+    return yaml.safe_load((ROOT / path).read_text())
+
+
+def metrics_in(text):
+    return set(re.findall(r"headcount_\w+", text))
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="needs Debian's prometheus")
+@pytest.mark.parametrize("command", ["check config prometheus.yml", "test rules rules.test.yml"])
+def test_promtool_passes(command):
+    assert "SUCCESS" in output("promtool", *command.split(), cwd=ROOT / "deploy/prometheus")
+
+
+def test_every_alert_has_advice_and_a_case_in_which_it_fires():
+    alerts = load("deploy/prometheus/alerts.yml")["groups"][0]["rules"]
+    tests = load("deploy/prometheus/rules.test.yml")["tests"]
+    cases = [case for test in tests for case in test.get("alert_rule_test", [])]
+    assert {case["alertname"] for case in cases if "exp_alerts" in case} == {
+        alert["alert"] for alert in alerts
+    }
+    for alert in alerts:
+        assert alert["annotations"]["advice"]
+        assert metrics_in(alert["expr"]) <= EXPORTED
+
+
+def test_the_dashboard_shows_what_the_source_exports():
+    unshown = {"headcount_polls_total", "headcount_interval_seconds"}
+    assert metrics_in(" ".join(QUERIES.values())) == EXPORTED - unshown
+
+
+def test_every_query_follows_the_group_selector():
+    variables = {variable["name"]: "CHOSEN" for variable in DASHBOARD["templating"]["list"]}
+    for name, query in QUERIES.items():
+        assert 'group="CHOSEN"' in interpolate(query, variables), name
+
+
+def test_the_panels_are_well_formed():
+    panels = DASHBOARD["panels"]
+    assert len({panel["id"] for panel in panels}) == len(panels)
+    for panel in panels:
+        assert panel["type"] in ("stat", "timeseries")
+        assert panel["datasource"] == {"type": "prometheus", "uid": "${datasource}"}
+        targets = panel["targets"]
+        assert len({target["refId"] for target in targets}) == len(targets)
+        # An override that names no series is ignored in silence, and the band would be lost.
+        series = {target["legendFormat"] for target in targets}
+        for override in panel["fieldConfig"]["overrides"]:
+            filled = [p["value"] for p in override["properties"] if p["id"].endswith("fillBelowTo")]
+            assert {override["matcher"]["options"], *filled} <= series
+
+
+def test_the_panels_tile_the_grid():
+    cells = sorted(
+        (y, x)
+        for at in (panel["gridPos"] for panel in DASHBOARD["panels"])
+        for y in range(at["y"], at["y"] + at["h"])
+        for x in range(at["x"], at["x"] + at["w"])
+    )
+    assert cells == list(itertools.product(range(cells[-1][0] + 1), range(24)))
+
+
+def test_grafana_is_provisioned_from_what_compose_mounts():
+    grafana = load("docker-compose.yml")["services"]["grafana"]
+    mounts = {inside: outside for outside, inside, *_ in (v.split(":") for v in grafana["volumes"])}
+
+    def provisioned(kind):
+        (file,) = (ROOT / mounts[f"/etc/grafana/provisioning/{kind}"]).iterdir()
+        return load(file)
+
+    home = PurePosixPath(grafana["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
+    assert provisioned("dashboards")["providers"][0]["options"]["path"] == str(home.parent)
+    assert (ROOT / mounts[str(home.parent)] / home.name).is_file()
+
+    (source,) = provisioned("datasources")["datasources"]
+    scraping = load("deploy/prometheus/prometheus.yml")["global"]["scrape_interval"]
+    assert source["url"] == "http://prometheus:9090"
+    assert source["jsonData"]["timeInterval"] == scraping
+
+
+def test_compose_publishes_on_loopback_only():
+    services = load("docker-compose.yml")["services"].values()
+    hosts = [port.partition(":")[0] for service in services for port in service.get("ports", [])]
+    assert hosts == ["127.0.0.1"] * 3
