@@ -28,14 +28,12 @@ class Daemon(Receiver):
             url = await self._serve_metrics(listen, stack) if listen else None
             await stack.enter_async_context(self)
             self._announce(url, status_file)
-            while status_file and not stopping.is_set():
-                self._read_status(status_file)
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(stopping.wait(), STATUS_SECONDS)
+            if status_file:
+                self._follow_status(status_file)
             await stopping.wait()
 
     async def _serve_metrics(self, listen: tuple[str, int], stack: AsyncExitStack) -> str:
-        # These imports nearly double the process's memory, so only those who ask pay for them.
+        # These imports take 16 MB, so only those who ask pay for them.
         from protocol.http_server import listen_on, serving, url_of
         from receiver_agent.metrics import respond
 
@@ -56,12 +54,13 @@ class Daemon(Receiver):
             if status_file and not status_file.parent.is_dir():
                 log.warning("no directory %s yet; check --status-file", status_file.parent)
 
-    def _read_status(self, path: Path) -> None:
+    def _follow_status(self, path: Path) -> None:
         trouble = trouble_in(path)
         if trouble != self._trouble:
             log.info("reporting %s", f"degraded: {trouble}" if trouble else "healthy again")
             self.report(degraded=bool(trouble))
         self._trouble = trouble
+        asyncio.get_running_loop().call_later(STATUS_SECONDS, self._follow_status, path)
 
     def _reload(self) -> None:
         if not self._key_file:

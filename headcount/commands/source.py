@@ -1,6 +1,7 @@
 """`headcount source`: poll groups, and serve their counts."""
 
 import asyncio
+import gc
 import os
 import signal
 from contextlib import suppress
@@ -11,6 +12,8 @@ import click
 
 from headcount.commands.counting_options import counting_options
 from protocol.addresses import ACK_PORT, POLL_PORT, format_endpoint
+from protocol.errors import SetupError
+from protocol.interfaces import Interface
 from protocol.keys import load_keys
 from source_agent.config import ESTIMATOR_OF, HTTP_PORT, Config, gather
 from source_agent.daemon import Daemon
@@ -63,6 +66,8 @@ def command(config: str | None, check_config: bool, **flags: Any) -> None:
     if check_config:
         _print_settings(checked, given)
     else:
+        # What was imported never becomes garbage. Searching it would pause rounds, and the exit.
+        gc.freeze()
         asyncio.run(_serve(checked))
 
 
@@ -79,6 +84,11 @@ async def _serve(config: Config) -> None:
 
 def _print_settings(config: Config, given: Layer) -> None:
     keys = load_keys(config.key_file) if config.key_file else None
+    try:
+        Interface(config.interface)
+    except SetupError as error:
+        # The settings may be meant for another host.
+        click.echo(f"headcount: it would not start on this host: {error}", err=True)
     values = dict(config) | {
         "group": " ".join(map(str, config.group)),
         "interface": config.interface or "by route",
@@ -88,7 +98,7 @@ def _print_settings(config: Config, given: Layer) -> None:
         "listen": format_endpoint(*config.listen),
         "key_file": f"{config.key_file}, with {keys}" if keys else "none",
     }
-    for name, value in values.items():
+    for name, value in sorted(values.items()):
         if value not in (None, "") and ESTIMATOR_OF.get(name) in (None, config.estimator):
             origin = given[name].origin if name in given else "default"
             shown = f"{value:.12g}" if isinstance(value, float) else value

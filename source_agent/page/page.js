@@ -235,7 +235,7 @@ function showFigures(group) {
 
 function staleness({ last_round_timestamp_seconds: observed, interval_seconds: interval }) {
   if (observed === null || sourceTime - observed < 3 * interval + 5) return "";
-  return `This estimate is stale: no round has ended since ${clock(observed)}. See the source's log.`;
+  return `Stale: no round has been observed since ${clock(observed)}. See the source's log.`;
 }
 
 function showState(reachable, notice) {

@@ -56,6 +56,12 @@ def test_check_config_shows_each_value_with_its_origin_and_no_secret(tmp_path):
     assert key.split()[0].partition(":")[2] not in result.stdout
 
 
+def test_check_config_only_warns_of_an_interface_that_another_host_may_have():
+    result = run(*SOURCE, "--group", fresh_group(), "--interface", "eht0", "--check-config")
+    assert result.returncode == 0
+    assert 'no interface "eht0"' in result.stderr
+
+
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_stops_it_cleanly_despite_a_long_interval_and_a_stuck_client(stop):
     with start_source("--group", fresh_group(), "--interval", "10m") as source:
