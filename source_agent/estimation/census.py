@@ -7,6 +7,7 @@ its slice is asked again, and the new answer takes its place.
 
 import copy
 import math
+from dataclasses import replace
 
 from protocol.sampling import Slice
 from source_agent.estimation.catalogue import make_estimator
@@ -64,18 +65,21 @@ class Census:
         """Take in a round. Returns whether it stands."""
         self._predict(sample.time)
         recall = self._ledger.recall(sample.answers.slice)
-        if self._doubts(sample, Observation(sample.answers, recall, self.delivery.ratio)):
+        since_poll = sample.time - sample.polled_at
+        observation = Observation(sample.answers, recall, self.delivery.ratio, since_poll)
+        if self._doubts(sample, observation):
             return False
 
         self._try_delivery(sample)
         self.delivery.observe_lap(sample, recall)
-        observation = Observation(sample.answers, recall, self.delivery.ratio)
+        if observation.delivery != self.delivery.ratio:
+            observation = replace(observation, delivery=self.delivery.ratio)
         self._estimator.correct(observation)
         self._estimate = self._estimator.estimate()
         self._ledger.record(sample, recall)
         self.shares.observe(sample, observation.probability)
         # Newcomers hear of a poll's later rounds from nobody, so those show too few of them.
-        if sample.polled_at == sample.time:
+        if not since_poll:
             self.churn.correct(observation)
         if self._shortfalls:
             self._shortfalls.accept(observation, sample.time)

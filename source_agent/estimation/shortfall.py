@@ -7,7 +7,6 @@ again can: members who left stay silent.
 from source_agent.estimation.deviance import poisson_deviance
 from source_agent.estimation.interface import Estimate, Observation
 from source_agent.estimation.proportion import Proportion
-from source_agent.estimation.sample import among
 
 SHORT = 7.0
 """The deviance of a shortfall. Chance gives one round in ten thousand that much."""
@@ -32,21 +31,14 @@ class Shortfalls:
         """Whether too few came in all, or too few of those who answered a lap ago."""
         count, p = observation.answers.count, observation.probability
         due = p * expected.mean
-        if count < due and poisson_deviance(count, due) > SHORT * (
-            1 + p**2 * expected.variance / due
-        ):
-            return True
-        back, before = _returned(observation)
-        return (
-            back < before * self._returning.mean and self._returning.surprise(back, before) > SHORT
-        )
+        if count < due:
+            own_doubt = 1 + p**2 * expected.variance / due
+            if poisson_deviance(count, due) > SHORT * own_doubt:
+                return True
+        back, before, usual = observation.returned, len(observation.recall.offsets), self._returning
+        return back < before * usual.mean and usual.surprise(back, before) > SHORT
 
     def accept(self, observation: Observation, time: float) -> None:
         """Learn what is normal from a round that stands."""
-        self._returning.observe(*_returned(observation), time)
+        self._returning.observe(observation.returned, len(observation.recall.offsets), time)
         self._wary_rounds -= 1
-
-
-def _returned(observation: Observation) -> tuple[int, int]:
-    before = observation.recall.offsets
-    return int(among(before, observation.answers.offsets).sum()), len(before)

@@ -1,25 +1,31 @@
 """Interacting Kalman filters: one for each regime, weighted by how well it has predicted.
 
-They share one state: the level, its slope, and slots that hold the level at earlier times. Row j
-of `means` and `covariances` is the belief about that state if regime j holds now.
+They share one state: the moving part of motion.py, then slots that hold the level at earlier
+times. Row j of `means` and `covariances` is the belief about that state if regime j holds now.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from source_agent.estimation.adaptive import regimes
+from source_agent.estimation.adaptive.motion import MOVING, Motion
 from source_agent.estimation.sample import Floats
 
-LEVEL, SLOPE, FIRST_SLOT = 0, 1, 2
+
+class Equation(NamedTuple):
+    """An observation, for each regime: value = form·state + an error of this variance."""
+
+    forms: Floats
+    values: Floats | float
+    noise: Floats
 
 
 class Bank:
-    def __init__(self, slots: int, level: float, variance: float) -> None:
-        self.size = FIRST_SLOT + slots
-        self.weights = regimes.STARTING_WEIGHTS.copy()
-        self.means = np.zeros((regimes.COUNT, self.size))
-        self.covariances = np.zeros((regimes.COUNT, self.size, self.size))
-        self.means[:, LEVEL] = level
-        self.covariances[:, LEVEL, LEVEL] = variance
+    def __init__(self, weights: Floats, mean: Floats, variances: Floats) -> None:
+        self.weights = weights
+        self.means = np.tile(mean, (len(weights), 1))
+        self.covariances = np.tile(np.diag(variances), (len(weights), 1, 1))
 
     @property
     def mean(self) -> Floats:
@@ -27,37 +33,36 @@ class Bank:
 
     def moments(self, form: Floats) -> tuple[float, float]:
         """The mean and variance of form·state, over all regimes."""
-        means = self.means @ form
+        means, variances = self.means @ form, self.covariances @ form @ form
         mean = self.weights @ means
-        return float(mean), float(
-            self.weights @ (self.covariances @ form @ form + (means - mean) ** 2)
-        )
+        return float(mean), float(self.weights @ (variances + (means - mean) ** 2))
 
-    def predict(self, seconds: float, scale: float) -> None:
-        """Let time pass. `scale` is the level that the regimes' noise is relative to."""
-        step = regimes.step(round(seconds, 3) or 1e-3)
-        self._mix(step.switching)
-        moving, covariances = slice(FIRST_SLOT), self.covariances
-        self.means[:, moving] = (step.transition @ self.means[:, moving, None])[:, :, 0]
-        covariances[:, moving] = step.transition @ covariances[:, moving]
-        covariances[:, :, moving] = covariances[:, :, moving] @ step.transition.mT
-        covariances[:, moving, moving] += scale**2 * step.noise
+    def predict(self, motion: Motion, scales: Floats) -> None:
+        """Let time pass. `scales` are what the noise in each moving entry is relative to."""
+        self._mix(motion.switching)
+        moving, covariances = slice(MOVING), self.covariances
+        self.means[:, moving] = (motion.transition @ self.means[:, moving, None])[:, :, 0]
+        covariances[:, moving] = motion.transition @ covariances[:, moving]
+        covariances[:, :, moving] = covariances[:, :, moving] @ motion.transition.mT
+        covariances[:, moving, moving] += motion.noise * scales * scales[:, None]
 
-    def foresee(self, forms: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each regime's observation value = form·state: its error, the error's covariance
-        with the state, and the part of its variance that is the state's.
+    def widen(self, regime: int, step: Floats) -> None:
+        """Let one regime allow for a step of about this size in the moving part."""
+        self.covariances[regime, :MOVING, :MOVING] += step * step[:, None]
+
+    def correct(self, equation_at: Callable[[Floats], Equation]) -> None:
+        """Take in an observation whose equation depends on the state, as a count's noise does.
+
+        It is set up at the prediction, and again at the state that this gives. In a calm regime
+        the two are alike, so small counts bias nothing. After a jump only the second is right.
         """
-        leverage = (self.covariances @ forms[:, :, None])[:, :, 0]
-        return values - (forms * self.means).sum(axis=1), leverage, (forms * leverage).sum(axis=1)
-
-    def correct(self, forms: Floats, values: Floats, noise: Floats) -> None:
-        errors, leverage, variances = self.foresee(forms, values)
-        variances = np.maximum(variances, 0) + noise
-        gains = leverage / variances[:, None]
+        errors, _, gains, _ = self._weigh(equation_at(self.means))
+        first_try = self.means + gains * errors[:, None]
+        errors, variances, gains, leverage = self._weigh(equation_at(first_try))
         self.means += gains * errors[:, None]
         self.covariances -= gains[:, :, None] * leverage[:, None, :]
         fit = _log_likelihood(errors, variances)
-        self.weights = self.weights * np.exp(fit - fit.max()) + 1e-300
+        self.weights = self.weights * np.exp(fit - fit.max()) + 1e-200
         self.weights /= self.weights.sum()
 
     def assign(self, slot: int, form: Floats) -> None:
@@ -66,16 +71,25 @@ class Bank:
         self.covariances[:, slot] = form @ self.covariances
         self.covariances[:, :, slot] = self.covariances @ form
 
+    def _weigh(self, equation: Equation) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each regime's error, its variance, the gain, and its covariance with the state."""
+        forms, values, noise = equation
+        leverage = (self.covariances @ forms[:, :, None])[:, :, 0]
+        variances = np.maximum(np.vecdot(forms, leverage), 0) + noise
+        errors = values - np.vecdot(forms, self.means)
+        return errors, variances, leverage / variances[:, None], leverage
+
     def _mix(self, switching: Floats) -> None:
         """Start each regime's filter from the blend of those that it may have come from."""
-        flows = switching.T * self.weights
+        centre, flows = self.mean, switching.T * self.weights
         self.weights = flows.sum(axis=1)
         origins = flows / self.weights[:, None]
-        means = origins @ self.means
-        apart = self.means[None] - means[:, None]
-        within = origins @ self.covariances.reshape(regimes.COUNT, -1)
-        between = (apart * origins[:, :, None]).mT @ apart
-        self.means, self.covariances = means, within.reshape(between.shape) + between
+        apart = self.means - centre
+        squares = self.covariances + apart[:, :, None] * apart[:, None, :]
+        apart = origins @ apart
+        squares = (origins @ squares.reshape(len(origins), -1)).reshape(squares.shape)
+        self.means = centre + apart
+        self.covariances = squares - apart[:, :, None] * apart[:, None, :]
 
 
 def _log_likelihood(errors: Floats, variances: Floats) -> Floats:

@@ -1,90 +1,112 @@
-"""Sweep sampling, with interacting Kalman filters."""
+"""Sweep sampling, with interacting Kalman filters.
+
+Model: the group is a Poisson crowd around a level, which moves as one of several regimes has it
+(regimes.py, motion.py). A filter runs for each regime (bank.py). A round gives them two
+observations (equations.py): how its count differs from that of the same slice a lap ago
+(stretches.py, survival.py), and how many of those who answered have only just joined.
+
+The filters count the members whose ACKs arrive. The delivery ratio is divided out last, so that
+learning it better moves nothing in them.
+"""
 
 import numpy as np
 
 from protocol.sampling import RING
-from source_agent.estimation.adaptive.bank import LEVEL, Bank
-from source_agent.estimation.adaptive.stretches import SLOTS, Stretches
-from source_agent.estimation.adaptive.turnover import Turnover
+from source_agent.estimation.adaptive import equations, regimes
+from source_agent.estimation.adaptive.bank import Bank, Equation
+from source_agent.estimation.adaptive.motion import (
+    LEVEL,
+    MOVING,
+    RECENT,
+    STEP_BY,
+    TURNOVER,
+    YOUTH,
+    motion,
+)
+from source_agent.estimation.adaptive.stretches import STATE_SIZE, Stretches
+from source_agent.estimation.adaptive.survival import Survival
 from source_agent.estimation.interface import Estimate, Observation
-from source_agent.estimation.sample import Floats, among
+from source_agent.estimation.sample import Floats
 
-LEAST_NOISE = 0.02
-LEAST_SCALE = 3.0
+LEAST_LEVEL = 3.0
+LEAST_TURNOVER = 1e-4
+"""Noise is relative to the level and to the turnover, but neither may stick at 0."""
+LIKELY_TURNOVER = 0.01
+CAUTION = 1.2
+"""The variance is raised by this factor, for the ways to move that no regime has."""
 
 
 class Adaptive:
     def __init__(self) -> None:
-        self._bank = Bank(SLOTS, 0.0, 0.0)
-        self._stretches = Stretches()
-        self._turnover = Turnover()
-        self._started = False
-        self._time = 0.0
+        self._start(count=0, youth=0.0, p=1.0)
+        self._survival = Survival()
         self._delivery = 1.0
+        self._interval = 0.0
+        self._asked = 0.0
+        """All the rounds' p, added up."""
         self._unchanged = 0
+        """The width of the ring, back from the cursor, that answered just as it did a lap ago."""
 
     def predict(self, seconds: float) -> None:
-        self._time += seconds
-        self._bank.predict(seconds, max(self._bank.mean[LEVEL], LEAST_SCALE))
+        self._interval = seconds = max(seconds, 1e-3)
+        self._stretches.waits += seconds
+        state = self._bank.mean
+        scales = np.full(MOVING, max(state[LEVEL], 0) + LEAST_LEVEL)
+        scales[TURNOVER] = abs(state[TURNOVER]) + LEAST_TURNOVER
+        # A live clock never gives the same step twice, and the motion is dear to work out.
+        self._bank.predict(motion(float(f"{seconds:.3g}")), scales)
 
     def correct(self, observation: Observation) -> None:
         answers, recall = observation.answers, observation.recall
-        count, width = answers.count, answers.slice.probability
+        p = answers.slice.probability
+        youth = equations.youth(np.maximum(answers.ages - observation.since_poll, 0))
         self._delivery = observation.delivery
+        self._survival.note_ages(answers.ages)
+        self._unchanged = self._unchanged + answers.slice.width if observation.unchanged else 0
         if not recall.continues:
-            self._stretches.clear()
-        overlaps, before = self._stretches.take(answers.slice.width, recall)
-        back = int(among(recall.offsets, answers.offsets).sum())
-        same = back == count == len(recall.offsets) and np.isfinite(recall.polled_at).all()
-        self._unchanged = self._unchanged + answers.slice.width if same else 0
-        self._turnover.note_ages(count, float(answers.ages.sum()))
+            self._stretches = Stretches()
 
-        if self._started:
-            bank = self._bank
-            bank.covariances[-1, LEVEL, LEVEL] += max(0.0, count / width - bank.mean[LEVEL]) ** 2
-            levels = bank.means[:, LEVEL]
-            forms, values, noise = self._equation(levels, count, width, overlaps, before)
-            errors, leverage, variances = bank.foresee(forms, values)
-            levels = levels + leverage[:, LEVEL] * errors / (variances + noise)
-            bank.correct(*self._equation(levels, count, width, overlaps, before))
-            stay = self._kept_by_level(bank.mean[LEVEL], bank.mean)
-            due = before * stay
-            waits = self._time - self._stretches.times
-            self._turnover.correct(due.sum(), due @ waits, due.sum() - back)
+        # While p is probing upward, each round says more than all before it.
+        if p > 2 * self._asked:
+            self._start(answers.count, youth, p)
         else:
-            self._bank = Bank(SLOTS, count / width, (count + 1) / width**2)
-            self._started = True
+            self._correct_filters(observation, youth)
+        self._asked += p
         if recall.room:
-            self._stretches.open(self._bank, answers.slice.width, count, self._time, self._delivery)
+            self._stretches.open(self._bank, answers.slice.width, answers.count, self._delivery)
 
     def estimate(self) -> Estimate:
-        stretches, state = self._stretches, self._bank.mean
-        widths = stretches.widths / RING
-        returns = self._return_chance(state[LEVEL], state)
-        form = -returns * widths
-        form[LEVEL] = 1
-        mean, variance = self._bank.moments(form)
-        mean += returns @ stretches.counts
-        level = max(state[LEVEL], 0.0)
-        levels = np.maximum(state, 0)
-        variance += max(0.0, level * self._delivery - (returns**2 * widths) @ levels)
-        if self._unchanged >= RING:
-            mean = stretches.counts.sum() * self._delivery
-        return Estimate(mean / self._delivery, variance / self._delivery**2)
+        lap, returns, delivery = self._stretches.lap, self._returns(self._bank.mean), self._delivery
+        mean, variance = equations.present_size(self._bank, lap, returns, delivery)
+        # Nobody came, left or was lost in a whole lap, so the lap's count is the group.
+        size = float(lap.counts.sum()) if self._unchanged >= RING else mean / delivery
+        return Estimate(size, CAUTION * variance / delivery**2)
 
-    def _kept_by_level(self, level, states):
-        fall = (np.maximum(level, 0) + 1e-9) / (np.maximum(states, 0) + 1e-9)
-        return np.minimum(self._delivery, self._stretches.deliveries * fall)
+    def _start(self, count: int, youth: float, p: float) -> None:
+        mean, deviations = np.zeros((2, STATE_SIZE))
+        mean[LEVEL], deviations[LEVEL] = count / p, (count + 1) ** 0.5 / p
+        mean[RECENT] = deviations[RECENT] = youth / (2 * p * YOUTH)
+        deviations[TURNOVER] = LIKELY_TURNOVER
+        self._bank = Bank(regimes.STARTING_WEIGHTS, mean, deviations**2)
+        self._stretches = Stretches()
 
-    def _return_chance(self, level, states):
-        waits = self._time - self._stretches.times
-        return np.exp(-self._turnover.rate * waits) * self._kept_by_level(level, states)
+    def _correct_filters(self, observation: Observation, youth: float) -> None:
+        bank, stretches, answers = self._bank, self._stretches, observation.answers
+        count, p, level = answers.count, answers.slice.probability, bank.mean[LEVEL]
+        overlap = stretches.take(answers.slice.width, observation.recall)
 
-    def _equation(self, levels, count, width, overlaps, before):
-        states = self._bank.means
-        returns = self._return_chance(levels[:, None], states)
-        forms = -returns * overlaps
-        newcomers = width * levels + (forms * states).sum(axis=1)
-        forms[:, LEVEL] = width
-        noise = (returns * (1 - returns)) @ before + np.maximum(newcomers, 0) + LEAST_NOISE
-        return forms, count - returns @ before, noise
+        def of_youth(states: Floats) -> Equation:
+            return equations.youth_equation(states, youth, p, level, lap=self._interval / p)
+
+        def of_count(states: Floats) -> Equation:
+            return equations.count_equation(states, count, p, overlap, self._returns(states))
+
+        # A group can lose no more than it has, but a crowd can be of any size.
+        bank.widen(regimes.CROWD, max(0.0, count / p - level) * STEP_BY[regimes.Cause.JOINS])
+        bank.correct(of_youth)
+        bank.correct(of_count)
+        back = observation.returned
+        self._survival.correct(bank.mean, stretches, self._delivery, overlap.counts, back)
+
+    def _returns(self, states: Floats) -> Floats:
+        return self._survival.chances(states, self._stretches, self._delivery)

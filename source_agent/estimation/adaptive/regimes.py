@@ -1,11 +1,10 @@
 """The ways in which an audience can move, from standing still to jumping.
 
-In each regime the level takes a random walk and follows a slope, which itself wanders and fades.
-All noise is relative to the level and all rates are per second, so one table serves any size of
-group, any p and any S.
+A regime is a cause and a pace. All noise is relative and all rates are per second, so one table
+serves any size of group, any p and any S.
 """
 
-from functools import lru_cache
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -13,73 +12,66 @@ import numpy as np
 from source_agent.estimation.sample import Floats
 
 
-class Regime(NamedTuple):
+class Cause(Enum):
+    NOTHING = auto()
+    JOINS = auto()
+    LEAVES = auto()
+    TURNOVER = auto()
+    """Joins and leaves change together, as in a rolling restart, and the level stays."""
+
+
+class Pace(NamedTuple):
     level_noise: float
     """The level's standard deviation after one second."""
     slope_noise: float
-    """The slope's."""
+    turnover_noise: float
     slope_memory: float
     """Seconds in which a slope fades by a factor of e."""
     stay: float
-    """Mean seconds until the regime gives way to another, mostly a neighbour in the table."""
+    """Mean seconds until the regime gives way to another. A jump has 0, and lasts a round."""
     jump_rate: float
-    """Jumps per second."""
+    rung: int
+    """A regime mostly gives way to one on a rung close by."""
 
 
-REGIMES = (
-    Regime(0, 0, 10, 20_000, 1e-5),
-    Regime(0, 3e-7, 1000, 20_000, 1e-5),
-    Regime(1e-4, 5e-6, 500, 2000, 1e-5),
-    Regime(5e-4, 5e-5, 100, 500, 1e-4),
-    Regime(3e-3, 5e-4, 33, 100, 1e-3),
-    Regime(2e-2, 5e-3, 10, 20, 2e-3),
-)
+CALMEST = Pace(2e-5, 5e-7, 1e-3, 1000, 10_000, 1e-5, rung=1)
+WILDEST = Pace(2e-2, 5e-3, 1e-2, 10, 20, 2e-3, rung=5)
+STILL = CALMEST._replace(level_noise=0, slope_noise=0, slope_memory=100, stay=20_000, rung=0)
+RESTARTING = WILDEST._replace(turnover_noise=0.5, slope_memory=100, stay=50, rung=2)
+JUMP = Pace(0, 0, 0, slope_memory=30, stay=0, jump_rate=0, rung=0)
+
 JUMP_SIZE = 0.5
-"""A jump is one more regime, which lasts a round. This is its standard deviation."""
-FAR_SWITCH = 0.1
-"""How much less likely a switch is for each place that it skips in the table."""
+"""A jump's standard deviation."""
 JUMP_AGAIN = 0.2
+FAR = 0.1
+"""How much less likely a switch is for each rung that it crosses."""
+OTHER_CAUSE = 0.5
+"""How much less likely a switch is if it changes the cause."""
 
-COUNT = len(REGIMES) + 1
-STARTING_WEIGHTS = np.append(np.full(len(REGIMES), 1 / len(REGIMES)), 0.0)
-
-
-class Step(NamedTuple):
-    """What a stretch of time does to (level, slope), in each regime."""
-
-    switching: Floats
-    """The chance of going from the row's regime to the column's."""
-    transition: Floats
-    noise: Floats
-    """Covariance gained, over the level squared."""
-
-
-@lru_cache(maxsize=64)
-def step(seconds: float) -> Step:
-    level_noise, slope_noise, memory, stay, jump_rate = np.array(REGIMES).T
-    fade = np.exp(-seconds / memory)
-    reach = -memory * np.expm1(-seconds / memory)
-    spread = -memory * np.expm1(-2 * seconds / memory) / 2
-
-    transition = np.zeros((COUNT, 2, 2))
-    transition[:, 0, 0] = 1
-    transition[:-1, 0, 1], transition[:-1, 1, 1] = reach, fade
-
-    # The slope is an Ornstein-Uhlenbeck process, and the level gains its integral.
-    noise = np.zeros((COUNT, 2, 2))
-    integrated = memory**2 * np.maximum(seconds - 2 * reach + spread, 0)
-    noise[:-1, 0, 0] = level_noise**2 * seconds + slope_noise**2 * integrated
-    noise[:-1, 0, 1] = noise[:-1, 1, 0] = slope_noise**2 * reach**2 / 2
-    noise[:-1, 1, 1] = slope_noise**2 * spread
-    noise[-1, 0, 0] = JUMP_SIZE**2
-    return Step(
-        _switching(-np.expm1(-seconds / stay), -np.expm1(-seconds * jump_rate)), transition, noise
-    )
+# Between the calmest pace and the wildest, each rung is the same factor from the last.
+_LADDER = [
+    Pace(*np.geomspace(CALMEST[:-1], WILDEST[:-1], WILDEST.rung)[rung - 1], rung)
+    for rung in range(1, WILDEST.rung + 1)
+]
+_LASTING = [
+    (Cause.NOTHING, STILL),
+    *((cause, pace) for cause in (Cause.JOINS, Cause.LEAVES) for pace in _LADDER),
+    (Cause.TURNOVER, RESTARTING),
+]
+REGIMES = [*_LASTING, (Cause.JOINS, JUMP), (Cause.LEAVES, JUMP)]
+CROWD = REGIMES.index((Cause.JOINS, JUMP))
+STARTING_WEIGHTS = np.array([bool(pace.stay) / len(_LASTING) for _, pace in REGIMES])
 
 
-def _switching(leaves: Floats, jumps: Floats) -> Floats:
-    places = np.arange(len(REGIMES))
-    nearness = FAR_SWITCH ** np.abs(places[:, None] - places) * (places[:, None] != places)
+def switching(seconds: float) -> Floats:
+    """The chance of going from the row's regime to the column's in this time."""
+    paces = Pace(*np.array([pace for _, pace in _LASTING]).T)
+    causes = np.array([cause.value for cause, _ in _LASTING])
+    nearness = FAR ** np.maximum(abs(np.subtract.outer(paces.rung, paces.rung)), 1)
+    nearness *= np.where(causes[:, None] == causes, 1, OTHER_CAUSE)
+    np.fill_diagonal(nearness, 0)
+    leaves, jumps = -np.expm1(-seconds / paces.stay), -np.expm1(-seconds * paces.jump_rate)
     moves = np.diag(1 - leaves) + leaves[:, None] * nearness / nearness.sum(axis=1, keepdims=True)
-    after_jump = np.append(STARTING_WEIGHTS[:-1] * (1 - JUMP_AGAIN), JUMP_AGAIN)
-    return np.vstack([np.column_stack([moves * (1 - jumps[:, None]), jumps]), after_jump])
+    before = np.column_stack([moves * (1 - jumps[:, None]), jumps / 2, jumps / 2])
+    after = np.where(STARTING_WEIGHTS, STARTING_WEIGHTS * (1 - JUMP_AGAIN), JUMP_AGAIN / 2)
+    return np.vstack([before, after, after])

@@ -8,11 +8,13 @@ So a jump keeps a sharp edge, and an hour of calm takes one slot.
 import numpy as np
 
 from protocol.sampling import RING
-from source_agent.estimation.adaptive.bank import FIRST_SLOT, LEVEL, Bank
+from source_agent.estimation.adaptive.bank import Bank
+from source_agent.estimation.adaptive.equations import Overlap
+from source_agent.estimation.adaptive.motion import LEVEL, MOVING
 from source_agent.estimation.ledger import Recall
-from source_agent.estimation.sample import Floats
 
-SLOTS = 24
+SLOTS = 16
+STATE_SIZE = MOVING + SLOTS
 LAP_DRIFT = 0.02
 """In choosing what to join, a lap apart in time counts as this much apart in level."""
 
@@ -21,44 +23,45 @@ class Stretches:
     """Arrays with one entry for each entry of the state. A free slot has width 0."""
 
     def __init__(self) -> None:
-        size = FIRST_SLOT + SLOTS
-        self.widths = np.zeros(size, np.int64)
-        self.starts = np.zeros(size, np.int64)
+        self.widths = np.zeros(STATE_SIZE, np.int64)
+        self.starts = np.zeros(STATE_SIZE, np.int64)
         """How far ahead of the cursor each begins."""
-        self.counts = np.zeros(size)
-        self.times = np.zeros(size)
-        self.deliveries = np.ones(size)
+        self.counts = np.zeros(STATE_SIZE)
+        self.waits = np.zeros(STATE_SIZE)
+        """Seconds since each was asked."""
+        self.deliveries = np.ones(STATE_SIZE)
 
-    def clear(self) -> None:
-        self.widths[:] = self.counts[:] = 0
+    @property
+    def lap(self) -> Overlap:
+        return Overlap(self.widths / RING, self.counts)
 
-    def take(self, width: int, recall: Recall) -> tuple[Floats, Floats]:
-        """Move the cursor on. Returns the share of the ring, and the count, that each gave up."""
+    def take(self, width: int, recall: Recall) -> Overlap:
+        """Move the cursor on. Returns what each stretch gave up."""
         ends = self.starts + self.widths
         first, last = np.minimum(self.starts, width), np.minimum(ends, width)
         counts = (recall.offsets.searchsorted(last) - recall.offsets.searchsorted(first)) * 1.0
         self.widths -= last - first
         self.starts -= first
         self.counts -= counts
-        return (last - first) / RING, counts
+        return Overlap((last - first) / RING, counts)
 
-    def open(self, bank: Bank, width: int, count: int, time: float, delivery: float) -> None:
+    def open(self, bank: Bank, width: int, count: int, delivery: float) -> None:
         """Record the round that the cursor has just passed, at the level of this moment."""
-        slot = FIRST_SLOT + int(self.widths[FIRST_SLOT:].argmin())
+        slot = MOVING + int(self.widths[MOVING:].argmin())
         if self.widths[slot]:
             slot = self._free_a_slot(bank)
         self.starts[slot], self.widths[slot], self.counts[slot] = RING - width, width, count
-        self.times[slot], self.deliveries[slot] = time, delivery
-        form = np.zeros(bank.size)
+        self.waits[slot], self.deliveries[slot] = 0, delivery
+        form = np.zeros(STATE_SIZE)
         form[LEVEL] = 1
         bank.assign(slot, form)
 
     def _free_a_slot(self, bank: Bank) -> int:
-        order = FIRST_SLOT + self.starts[FIRST_SLOT:].argsort()
+        order = MOVING + self.starts[MOVING:].argsort()
         older, newer = order[:-1], order[1:]
-        levels, widths, times = bank.mean, self.widths / RING, self.times
-        drift = LAP_DRIFT * (abs(levels[LEVEL]) + 1) / (times[order[-1]] - times[order[0]])
-        apart = (levels[older] - levels[newer]) ** 2 + (drift * (times[older] - times[newer])) ** 2
+        levels, widths, waits = bank.mean, self.widths / RING, self.waits
+        drift = LAP_DRIFT * (abs(levels[LEVEL]) + 1) / (waits[order[0]] - waits[order[-1]])
+        apart = (levels[older] - levels[newer]) ** 2 + (drift * (waits[older] - waits[newer])) ** 2
         # Ward's criterion: the spread that joining them would hide.
         cost = apart * widths[older] * widths[newer] / (widths[older] + widths[newer])
         cost[self.starts[older] + self.widths[older] != self.starts[newer]] = np.inf
@@ -69,10 +72,10 @@ class Stretches:
         return int(freed)
 
     def _join(self, bank: Bank, kept: int, freed: int) -> None:
-        form = np.zeros(bank.size)
+        form = np.zeros(STATE_SIZE)
         pair = [kept, freed]
         form[pair] = self.widths[pair] / self.widths[pair].sum()
         bank.assign(kept, form)
-        self.times[kept], self.deliveries[kept] = form @ self.times, form @ self.deliveries
+        self.waits[kept], self.deliveries[kept] = form @ self.waits, form @ self.deliveries
         self.widths[kept] += self.widths[freed]
         self.counts[kept] += self.counts[freed]
