@@ -31,8 +31,8 @@ class Planner:
         asked, recheck = self._slices(census, probability, independent)
         steady = settled and not census.doubted and not census.delivery.unsure
         holds = self._settings.poll_every if steady else 1
-        timing = self._settings.interval, window, shape, holds
-        self._poll = Poll(*self._ids, self._next_round, asked, *timing, independent, recheck)
+        timing = self._settings.interval, window, shape
+        self._poll = Poll(*self._ids, self._next_round, asked, *timing, holds, independent, recheck)
         self._probability = probability
         self._next_round += 1
         return self._poll

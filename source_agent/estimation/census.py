@@ -31,7 +31,10 @@ class Census:
         self.shares = Shares()
         self._estimator = make_estimator(settings)
         self._ledger = Ledger()
-        self._shortfalls = Shortfalls() if settings.estimator == "adaptive" else None
+        self._asks_again = settings.estimator == "adaptive"
+        self._resists_bursts = settings.estimator in ("adaptive", "asymmetric")
+        self._shortfalls = Shortfalls()
+        self._last_was_short = False
         self._estimate: Estimate | None = None
         self._time: float | None = None
         self._last: Sample | None = None
@@ -67,7 +70,8 @@ class Census:
         recall = self._ledger.recall(sample.answers.slice)
         since_poll = sample.time - sample.polled_at
         observation = Observation(sample.answers, recall, self.delivery.ratio, since_poll)
-        if self._doubts(sample, observation):
+        short = self._is_short(observation)
+        if short and self._doubts(sample, observation):
             return False
 
         self._try_delivery(sample)
@@ -81,9 +85,8 @@ class Census:
         # Newcomers hear of a poll's later rounds from nobody, so those show too few of them.
         if not since_poll:
             self.churn.correct(observation)
-        if self._shortfalls:
-            self._shortfalls.accept(observation, sample.time)
-        self._last, self._doubted = sample, []
+        self._shortfalls.accept(observation, sample.time)
+        self._last, self._last_was_short, self._doubted = sample, short, []
         return True
 
     def _predict(self, time: float) -> None:
@@ -92,13 +95,13 @@ class Census:
             self.churn.predict(time - self._time)
         self._time = time
 
+    def _is_short(self, observation: Observation) -> bool:
+        expected = self._estimate if self._resists_bursts else None
+        return expected is not None and self._shortfalls.is_short(observation, expected)
+
     def _doubts(self, sample: Sample, observation: Observation) -> bool:
-        if not (self._shortfalls and self._estimate):
-            return False
         wary = self._shortfalls.expects_bursts
-        if len(self._doubted) >= (2 if wary else 1):
-            return False
-        if not self._shortfalls.is_short(observation, self._estimate):
+        if not self._asks_again or len(self._doubted) >= (2 if wary else 1):
             return False
         self._doubted.append(sample)
         if not wary:
@@ -109,11 +112,12 @@ class Census:
         return True
 
     def _try_delivery(self, sample: Sample) -> None:
-        if self._doubted and self._shortfalls:
+        if self._doubted:
             trials = trials_against(self._doubted[-1], sample, sample.answers)
             if trials.burst:
                 self._shortfalls.note_burst()
-        elif self._last and sample.rechecked.slice.width:
+        # An estimator that sets a burst aside must not be corrected for it as well.
+        elif self._last and sample.rechecked.slice.width and not self._last_was_short:
             trials = trials_against(self._last, sample, sample.rechecked)
         else:
             return

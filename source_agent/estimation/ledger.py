@@ -66,8 +66,9 @@ class Ledger:
                 break
         heard = np.concatenate(offsets)
         heard = heard[: heard.searchsorted(asked.width)]
+        polled_at = np.array(times, float)
         fits = self._phases - len(heard) < MAX_PHASES and len(self._visits) - len(ends) < MAX_VISITS
-        return Recall(heard, np.array(ends), np.array(times), continues, fits or not continues)
+        return Recall(heard, np.array(ends), polled_at, continues, fits or not continues)
 
     def record(self, sample: Sample, recall: Recall) -> None:
         salt, cursor, width = sample.answers.slice

@@ -101,8 +101,10 @@ class Adaptive:
         def of_count(states: Floats) -> Equation:
             return equations.count_equation(states, count, p, overlap, self._returns(states))
 
-        # A group can lose no more than it has, but a crowd can be of any size.
-        bank.widen(regimes.CROWD, max(0.0, count / p - level) * STEP_BY[regimes.Cause.JOINS])
+        # A group can lose no more than it has, but a crowd can be of any size. It is of
+        # newcomers, or of old members who are back from an outage.
+        for cause, regime in regimes.JUMPS.items():
+            bank.widen(regime, max(0.0, count / p - level) * STEP_BY[cause])
         bank.correct(of_youth)
         bank.correct(of_count)
         back = observation.returned

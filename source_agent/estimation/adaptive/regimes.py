@@ -50,8 +50,8 @@ OTHER_CAUSE = 0.5
 
 # Between the calmest pace and the wildest, each rung is the same factor from the last.
 _LADDER = [
-    Pace(*np.geomspace(CALMEST[:-1], WILDEST[:-1], WILDEST.rung)[rung - 1], rung)
-    for rung in range(1, WILDEST.rung + 1)
+    Pace._make([*row, rung])
+    for rung, row in enumerate(np.geomspace(CALMEST[:-1], WILDEST[:-1], WILDEST.rung), start=1)
 ]
 _LASTING = [
     (Cause.NOTHING, STILL),
@@ -59,18 +59,18 @@ _LASTING = [
     (Cause.TURNOVER, RESTARTING),
 ]
 REGIMES = [*_LASTING, (Cause.JOINS, JUMP), (Cause.LEAVES, JUMP)]
-CROWD = REGIMES.index((Cause.JOINS, JUMP))
+JUMPS = {cause: i for i, (cause, pace) in enumerate(REGIMES) if pace is JUMP}
 STARTING_WEIGHTS = np.array([bool(pace.stay) / len(_LASTING) for _, pace in REGIMES])
 
 
 def switching(seconds: float) -> Floats:
     """The chance of going from the row's regime to the column's in this time."""
-    paces = Pace(*np.array([pace for _, pace in _LASTING]).T)
+    *_, stays, jump_rates, rungs = np.array([pace for _, pace in _LASTING]).T
     causes = np.array([cause.value for cause, _ in _LASTING])
-    nearness = FAR ** np.maximum(abs(np.subtract.outer(paces.rung, paces.rung)), 1)
+    nearness = FAR ** np.maximum(abs(rungs[:, None] - rungs), 1)
     nearness *= np.where(causes[:, None] == causes, 1, OTHER_CAUSE)
     np.fill_diagonal(nearness, 0)
-    leaves, jumps = -np.expm1(-seconds / paces.stay), -np.expm1(-seconds * paces.jump_rate)
+    leaves, jumps = -np.expm1(-seconds / stays), -np.expm1(-seconds * jump_rates)
     moves = np.diag(1 - leaves) + leaves[:, None] * nearness / nearness.sum(axis=1, keepdims=True)
     before = np.column_stack([moves * (1 - jumps[:, None]), jumps / 2, jumps / 2])
     after = np.where(STARTING_WEIGHTS, STARTING_WEIGHTS * (1 - JUMP_AGAIN), JUMP_AGAIN / 2)

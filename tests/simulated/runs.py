@@ -1,0 +1,53 @@
+"""For tests that run the source's core against a simulated crowd.
+
+A bar is held on each of SEEDS seeds. `make bars` runs twenty, and shows the figures.
+"""
+
+import os
+
+import numpy as np
+
+from headcount.lab.audience import Audience
+from headcount.lab.network import Path
+from headcount.lab.results import Rounds
+from headcount.lab.simulator import Simulation
+from source_agent.settings import Settings
+
+SEEDS = range(1, 1 + int(os.environ.get("SEEDS") or 2))
+BUDGET = Settings().budget
+CLEAN = Path()
+LIFETIMES = (None, 1800.0)
+"""A group that holds still, and one whose members stay for half an hour."""
+
+
+def start(audience, seed=1, path=CLEAN, status=None, **settings):
+    return Simulation(audience, Settings(**settings), path, seed, status)
+
+
+def play(simulation, rounds):
+    return Rounds.collect(simulation.run(rounds))
+
+
+def steady(members, lifetime, seconds, seed=1):
+    if lifetime is None:
+        return Audience.still(members)
+    return Audience.steady(members, lifetime, seconds, np.random.default_rng(seed))
+
+
+def following(sizes, lifetime=None, seed=1):
+    """A group whose size runs straight between the points {time: size}."""
+    rng = np.random.default_rng(seed)
+    return Audience.following(list(sizes), list(sizes.values()), lifetime, rng)
+
+
+def misses(rounds):
+    """Each round's error as a share of the truth. No estimate at all is infinitely wrong."""
+    return np.nan_to_num(abs(rounds.estimate / rounds.members - 1), nan=np.inf)
+
+
+def hold(measure, **bars):
+    """Require each figure that `measure(seed)` returns to be at most its bar, on every seed."""
+    worst = np.max([np.atleast_1d(measure(seed)) for seed in SEEDS], axis=0)
+    figures = dict(zip(bars, worst, strict=True))
+    print(*(f"\n    {name}: {figures[name]:.4g} (bar {bars[name]:g})" for name in bars))
+    assert all(figures[name] <= bars[name] for name in bars), figures
