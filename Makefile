@@ -1,13 +1,18 @@
 PYTHON ?= python3
+RECEIVERS ?= 20
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-compose lint clean
 
 demo: .venv/installed
 	$(BIN)/headcount demo
 
 test: lint
 	$(BIN)/pytest
+
+# Asked for by name, the test fails where it cannot run, and does not skip.
+test-compose: .venv/installed-dev
+	RECEIVERS=$(RECEIVERS) HEADCOUNT_TEST_NO_SKIP=1 $(BIN)/pytest --capture=no tests/deploy/test_compose.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,81 @@
+# A source, 200 receivers, Prometheus and Grafana on one host. See docs/deploy.md.
+#
+#   docker compose up --detach --build
+#   docker compose up --detach --scale receiver=300
+
+x-confined: &confined
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-headcount: &headcount
+  <<: *confined
+  build:
+    context: .
+    args:
+      BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
+  read_only: true
+  environment:
+    # IPv6, because Docker's firewall rules for an internal network drop IPv4 multicast even
+    # between its own containers. The host needs no IPv6 connection for this.
+    HEADCOUNT_GROUP: ff15::1
+
+services:
+  source:
+    <<: *headcount
+    command:
+      - source
+      # By address: Docker does not promise which of the two networks becomes eth0.
+      - --interface=${MULTICAST_PREFIX:-fd68:6561:6463}::ffff:1
+      - --ttl=1
+      - --budget=${BUDGET:-30}
+      - --listen=0.0.0.0:9741
+    networks:
+      multicast:
+        ipv6_address: ${MULTICAST_PREFIX:-fd68:6561:6463}::ffff:1
+      monitoring:
+    ports: ["127.0.0.1:${SOURCE_PORT:-9741}:9741"]
+
+  receiver:
+    <<: *headcount
+    command: [receiver, --interface=eth0, --label=compose]
+    networks: [multicast]
+    deploy:
+      replicas: 200
+
+  prometheus:
+    <<: *confined
+    image: ${PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}
+    read_only: true
+    volumes:
+      - ./deploy/prometheus:/etc/prometheus:ro
+      - prometheus:/prometheus
+    networks: [monitoring]
+    ports: ["127.0.0.1:${PROMETHEUS_PORT:-9090}:9090"]
+
+  grafana:
+    <<: *confined
+    image: ${GRAFANA_IMAGE:-grafana/grafana:12.1.0}
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/headcount.json
+    volumes:
+      - ./deploy/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./deploy/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
+      - grafana:/var/lib/grafana
+    networks: [monitoring]
+    ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]
+
+networks:
+  multicast:
+    internal: true
+    enable_ipv6: true
+    ipam:
+      config:
+        - subnet: ${MULTICAST_PREFIX:-fd68:6561:6463}::/64
+  # An internal network cannot publish ports.
+  monitoring:
+
+volumes:
+  prometheus:
+  grafana:
