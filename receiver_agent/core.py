@@ -120,8 +120,8 @@ class ReceiverCore:
             member_since = now if cut_off else max(known.member_since, self._joined)
 
         source = _Source(Schedule(poll, self._id, now), sender, key, member_since)
-        _put(self._sources, poll.source_id, source, MAX_SOURCES)
-        _put(self._last_rounds, poll.source_id, poll.round, MAX_REMEMBERED)
+        put_capped(self._sources, poll.source_id, source, MAX_SOURCES)
+        put_capped(self._last_rounds, poll.source_id, poll.round, MAX_REMEMBERED)
         self.polls += 1
 
     def _may_reply(self, now: float) -> bool:
@@ -152,7 +152,7 @@ def _check_sender(poll: Poll, key: Key | None, host: IPAddress, port: int) -> No
         raise BadPacketError(Drop.UNAUTHENTICATED, detail)
 
 
-def _put(table: dict[int, Any], source_id: int, value: object, cap: int) -> None:
+def put_capped(table: dict[int, Any], source_id: int, value: object, cap: int) -> None:
     """Store a source's entry. Past the cap, the source that was heard longest ago goes."""
     table.pop(source_id, None)
     table[source_id] = value

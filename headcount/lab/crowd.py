@@ -65,25 +65,13 @@ class Crowd:
     def ids(self, members: Integers) -> Words:
         return mix_all(members.view(np.uint64) + self._first_id)
 
-    def replies(self, poll: Poll, beat: int, polled_at: float) -> Iterator[Replies]:
-        """One round's replies in batches: any recheck, then the slice in order of time.
+    def replies(self, poll: Poll, beat: int, polled_at: float) -> list[Iterator[Replies]]:
+        """One round's replies to any recheck, and to its slice: each as batches in order of time.
 
         Batches are made on demand, so a stop spares most of the work for a flood.
         """
-        start = polled_at + beat * poll.interval
-        self._look_ahead(start)
-        slices = [(poll.recheck, True)] if beat == 0 and poll.recheck.width else []
-        for asked, recheck in [*slices, (poll.slice_at(beat), False)]:
-            for members, phases in self._inside(asked, swept=not poll.independent):
-                joins = self._audience.joins[members]
-                present = (joins <= polled_at) & (self._audience.leaves[members] > start)
-                batch = np.empty(np.count_nonzero(present), REPLY)
-                batch["member"], batch["phase"] = members[present], phases[present]
-                batch["offset"] = (batch["phase"] - asked.cursor) % RING
-                batch["due"] = start + poll.window * _shares(batch["offset"] / asked.width, poll)
-                batch["round"], batch["recheck"] = poll.round + beat, recheck
-                batch["age"] = start - joins[present]
-                yield batch
+        rechecks = (True, False) if beat == 0 and poll.recheck.width else (False,)
+        return [self._batches(poll, beat, polled_at, recheck) for recheck in rechecks]
 
     def datagrams(self, poll: Poll, replies: Replies, key: Key | None = None) -> Iterator[bytes]:
         """Replies to any of one source's rounds, encoded."""
@@ -98,6 +86,21 @@ class Crowd:
             data = encode(ack, key)
             envelopes[number, recheck, status] = data[:PERSONAL_START], data[PERSONAL_END:]
             yield data
+
+    def _batches(self, poll: Poll, beat: int, polled_at: float, recheck: bool) -> Iterator[Replies]:
+        start = polled_at + beat * poll.interval
+        asked = poll.recheck if recheck else poll.slice_at(beat)
+        self._look_ahead(start)
+        for members, phases in self._inside(asked, swept=not poll.independent):
+            joins = self._audience.joins[members]
+            present = (joins <= polled_at) & (self._audience.leaves[members] > start)
+            batch = np.empty(np.count_nonzero(present), REPLY)
+            batch["member"], batch["phase"] = members[present], phases[present]
+            batch["offset"] = (batch["phase"] - asked.cursor) % RING
+            batch["due"] = start + poll.window * _shares(batch["offset"] / asked.width, poll)
+            batch["round"], batch["recheck"] = poll.round + beat, recheck
+            batch["age"] = start - joins[present]
+            yield batch
 
     def _look_ahead(self, now: float) -> None:
         """Narrow a long trace to the stays that matter soon, so that a round costs the same."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from random import Random
 from typing import NamedTuple
 
@@ -83,7 +84,7 @@ class Simulation:
 
     def _play_round(self) -> int:
         end, acks = self.source.deadline, 0
-        for batch in self._crowd.replies(self._poll, self._beat, self._polled_at):
+        for batch in chain(*self._crowd.replies(self._poll, self._beat, self._polled_at)):
             if len(batch) and not batch["recheck"][0]:
                 first = float(batch["due"][0])
                 acks += self._deliver(until=min(first, end))

@@ -1,0 +1,143 @@
+"""The simulator's crowd behind a real receiver's socket.
+
+The swarm accepts and refuses polls as a receiver does, but has no cap on its replies: it sends
+whatever that many members would, for as long as one core keeps up.
+"""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from headcount.lab.audience import Audience
+from headcount.lab.crowd import REPLY, Crowd, Replies, silenced_by
+from protocol.addresses import Group
+from protocol.codec import decode_signed
+from protocol.interfaces import Interface
+from protocol.keys import Key, Keyring
+from protocol.messages import Poll, Stop
+from protocol.throttle import ThrottledLog
+from receiver_agent.core import MAX_SOURCES, Address, ReceiverCore, put_capped
+from receiver_agent.listener import Listener
+from receiver_agent.membership import Membership
+
+BURST = 64
+"""The most ACKs to one slice between two looks at the socket, where a stop may be waiting."""
+REPORT_SECONDS = 10.0
+
+log = logging.getLogger(__name__)
+
+
+class _Queue:
+    """The replies to one slice that are still to be sent, made a batch at a time."""
+
+    def __init__(self, batches: Iterator[Replies]) -> None:
+        self._batches = batches
+        self._waiting: Replies = np.empty(0, REPLY)
+
+    @property
+    def deadline(self) -> float:
+        while not len(self._waiting):
+            if (batch := next(self._batches, None)) is None:
+                return math.inf
+            self._waiting = batch
+        return float(self._waiting["due"][0])
+
+    def take(self, now: float, stop: Stop | None) -> Replies:
+        count = self._waiting["due"][:BURST].searchsorted(now, "right")
+        due, self._waiting = self._waiting[:count], self._waiting[count:]
+        if stop and (silenced := silenced_by(stop, due)).any():
+            # Replies come in the order of their place, so all that follow are silenced too.
+            self._batches, self._waiting = iter(()), due[:0]
+            return due[~silenced]
+        return due
+
+
+class _Answering:
+    """The crowd's side of one poll, over the rounds that it holds for."""
+
+    def __init__(
+        self, crowd: Crowd, poll: Poll, key: Key | None, sender: Address, heard_at: float
+    ) -> None:
+        self._crowd, self._poll, self._key, self._sender = crowd, poll, key, sender
+        self._heard_at = heard_at
+        self._stop: Stop | None = None
+        self._begin(beat=0)
+
+    @property
+    def deadline(self) -> float:
+        next_round = self._end if self._beat + 1 < self._poll.holds else math.inf
+        return min([next_round, *(queue.deadline for queue in self._queues)])
+
+    @property
+    def _end(self) -> float:
+        return self._heard_at + (self._beat + 1) * self._poll.interval
+
+    def stop(self, stop: Stop) -> None:
+        if stop.round >= self._poll.round:
+            self._stop = min(stop, self._stop or stop)
+
+    def take_due(self, now: float) -> Iterator[tuple[bytes, Address]]:
+        if now >= self._end:
+            self._begin(max(self._beat + 1, int((now - self._heard_at) / self._poll.interval)))
+        for queue in self._queues:
+            if queue.deadline <= now:
+                replies = queue.take(now, self._stop)
+                for data in self._crowd.datagrams(self._poll, replies, self._key):
+                    yield data, self._sender
+
+    def _begin(self, beat: int) -> None:
+        self._beat = beat
+        holds = beat < self._poll.holds
+        slices = self._crowd.replies(self._poll, beat, self._heard_at) if holds else []
+        self._queues = [_Queue(batches) for batches in slices]
+
+
+class SwarmCore(ReceiverCore):
+    """The audience's time 0 is the `now` at which this is made."""
+
+    def __init__(self, group: Group, crowd: Crowd, now: float, keys: Keyring | None) -> None:
+        super().__init__(group, receiver_id=0, now=now, keys=keys)
+        self.started = now
+        self._crowd = crowd
+        self._answering: dict[int, _Answering] = {}
+
+    @property
+    def deadline(self) -> float:
+        return self.started + min((a.deadline for a in self._answering.values()), default=math.inf)
+
+    def receive(self, data: bytes, sender: Address, now: float) -> Poll | Stop:
+        message = super().receive(data, sender, now)
+        if isinstance(message, Poll):
+            _, key = decode_signed(data, self.keys)
+            answering = _Answering(self._crowd, message, key, sender, now - self.started)
+            put_capped(self._answering, message.source_id, answering, MAX_SOURCES)
+        elif message.source_id in self._answering:
+            self._answering[message.source_id].stop(message)
+        return message
+
+    def advance(self, now: float) -> list[tuple[bytes, Address]]:
+        acks = [ack for a in self._answering.values() for ack in a.take_due(now - self.started)]
+        self.acks += len(acks)
+        return acks
+
+
+async def play(
+    audience: Audience, group: Group, interface: Interface, keys: Keyring | None, seconds: float
+) -> None:
+    """Answer polls for so long, and log the true size now and then."""
+    core = SwarmCore(group, Crowd(audience, np.random.default_rng()), time.monotonic(), keys)
+    warnings = ThrottledLog(log)
+    listener = Listener(core, Membership(group, interface, None, False, warnings), warnings)
+    try:
+        await listener.start()
+        log.info("answering polls for %s as %s members", group, f"{audience.size_at(0):,}")
+        while (left := core.started + seconds - time.monotonic()) > 0:
+            await asyncio.sleep(min(left, REPORT_SECONDS))
+            size = audience.size_at(min(seconds, time.monotonic() - core.started))
+            log.info(f"{size:,} members; {core.polls:,} polls heard, {core.acks:,} ACKs sent")
+    finally:
+        await listener.stop()
