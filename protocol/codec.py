@@ -9,6 +9,7 @@ the room for later additions.
 import hmac
 import struct
 from ipaddress import IPv6Address
+from socket import AF_INET6, inet_pton
 
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
@@ -113,9 +114,9 @@ def _authenticate(data: bytes, length: int, tag_kind: int, keys: Keyring | None)
 
 def _pack_poll(poll: Poll) -> bytes:
     host, port = poll.origin
-    address = IPv6Address(host if ":" in host else f"::ffff:{host}")
+    address = inet_pton(AF_INET6, host.partition("%")[0] if ":" in host else f"::ffff:{host}")
     timing = round(poll.interval * 1e6), round(poll.window * 1e6), round(poll.shape * 1e3)
-    return POLL_BODY.pack(*poll.slice, *poll.recheck, *timing, poll.holds, address.packed, port)
+    return POLL_BODY.pack(*poll.slice, *poll.recheck, *timing, poll.holds, address, port)
 
 
 def _unpack_poll(ids: list[int], flags: int, body: bytes) -> Poll:

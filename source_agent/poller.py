@@ -15,7 +15,7 @@ from source_agent.budget import Regulator
 from source_agent.estimation.census import Census
 from source_agent.lateness import Lateness
 from source_agent.planner import Planner
-from source_agent.rounds import MAX_ROUND_ACKS, Round
+from source_agent.rounds import PINNED_LIMIT, Round
 from source_agent.settings import Settings
 from source_agent.snapshot import Snapshot
 
@@ -36,7 +36,7 @@ class Poller:
         """The key that signed the poll in force."""
         self._settings = settings
         self._census = Census(settings)
-        self._regulator = Regulator(settings.budget * settings.interval)
+        self._regulator = Regulator(settings.target)
         self._lateness = Lateness(settings.interval)
         self._planner = Planner(group.id, source_id, settings, rng)
         self._log = ThrottledLog(logging.getLogger(__name__))
@@ -62,7 +62,7 @@ class Poller:
         last = self._round
         observed = last is not None and self._end(last, now)
         probability = self._pinned or self._regulator.probability
-        limit = MAX_ROUND_ACKS // 2 if self._pinned else self._regulator.limit
+        limit = PINNED_LIMIT if self._pinned else self._regulator.limit
 
         poll = None
         if last and observed and key is self.key and self._holds_on(last, probability):

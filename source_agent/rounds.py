@@ -16,6 +16,8 @@ from source_agent.estimation.sample import Answers, Sample
 from source_agent.estimation.shares import OTHER_LABELS
 
 MAX_ROUND_ACKS = 400_000
+PINNED_LIMIT = MAX_ROUND_ACKS // 2
+"""Where a round is stopped if p is pinned, and there is no budget to say."""
 MAX_ROUND_LABELS = 256
 MAX_STOPS = 16
 

@@ -29,5 +29,10 @@ class Settings:
     """For `ewma`: the weight of the old estimate in each round (α)."""
 
     @property
+    def target(self) -> float:
+        """The budget of one round, in ACKs."""
+        return self.budget * self.interval
+
+    @property
     def sweeps(self) -> bool:
         return self.sampling == "sweep" if self.sampling else self.estimator == "adaptive"

@@ -7,15 +7,16 @@ age afresh after it has been cut off.
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from headcount.lab.audience import Audience
-from protocol.codec import ACK_PERSONAL, PERSONAL_END, PERSONAL_START, encode
+from protocol.codec import PERSONAL_END, PERSONAL_START, encode
 from protocol.keys import Key
 from protocol.messages import Ack, Poll, Stop
-from protocol.sampling import MIX_LAST_SHIFT, MIX_STEPS, RING, Slice, mix
+from protocol.sampling import MASK_64, MIX_LAST_SHIFT, MIX_STEPS, RING, Slice, mix
 
 Words = NDArray[np.uint64]
 Integers = NDArray[np.int64]
@@ -34,6 +35,7 @@ REPLY = np.dtype(
 )
 FIRST_BATCH, LARGEST_BATCH = 1024, 65_536
 LOOK_AHEAD = 600.0
+PLAIN_ACK_BYTES = len(encode(Ack(0, 0, 0, 0, 0)))
 
 Status = Callable[[int, float], tuple[str, bool]]
 """Gives a member's label, and whether it is degraded, from its number and the time."""
@@ -73,19 +75,25 @@ class Crowd:
         rechecks = (True, False) if beat == 0 and poll.recheck.width else (False,)
         return [self._batches(poll, beat, polled_at, recheck) for recheck in rechecks]
 
-    def datagrams(self, poll: Poll, replies: Replies, key: Key | None = None) -> Iterator[bytes]:
+    def datagrams(self, poll: Poll, replies: Replies, key: Key | None = None) -> list[bytes]:
         """Replies to any of one source's rounds, encoded."""
-        # Few of a batch's ACKs differ in more than phase and age, so the rest is encoded once.
-        envelopes: dict[tuple[int, bool, tuple[str, bool]], tuple[bytes, bytes]] = {}
-        for due, number, member, phase, _, age, recheck in replies.tolist():
-            status = self._status(member, due) if self._status else ("", False)
-            if not key and (parts := envelopes.get((number, recheck, status))):
-                yield ACK_PERSONAL.pack(phase, round(age * 1e3)).join(parts)
-                continue
-            ack = Ack(poll.group_id, poll.source_id, number, phase, age, *status, recheck)
-            data = encode(ack, key)
-            envelopes[number, recheck, status] = data[:PERSONAL_START], data[PERSONAL_END:]
-            yield data
+        if key or self._status or not len(replies):
+            return [encode(self._ack(poll, *reply), key) for reply in replies.tolist()]
+        # Most ACKs differ only in phase and age. The rest is encoded once a kind, and copied.
+        kinds = 2 * replies["round"] + replies["recheck"]
+        rows = np.empty((len(replies), PLAIN_ACK_BYTES), np.uint8)
+        for kind in set(kinds.tolist()):
+            ack = Ack(poll.group_id, poll.source_id, kind // 2, 0, 0, recheck=bool(kind % 2))
+            rows[kinds == kind] = np.frombuffer(encode(ack), np.uint8)
+        personal = rows[:, PERSONAL_START:PERSONAL_END].view(">u8")
+        personal[:, 0], personal[:, 1] = replies["phase"], np.rint(replies["age"] * 1e3)
+        encoded: list[bytes] = rows.view(f"V{PLAIN_ACK_BYTES}").ravel().tolist()
+        return encoded
+
+    def _ack(self, poll: Poll, *reply: Any) -> Ack:
+        due, number, member, phase, _, age, recheck = reply
+        status = self._status(member, due) if self._status else ("", False)
+        return Ack(poll.group_id, poll.source_id, number, phase, age, *status, recheck)
 
     def _batches(self, poll: Poll, beat: int, polled_at: float, recheck: bool) -> Iterator[Replies]:
         start = polled_at + beat * poll.interval
@@ -98,7 +106,7 @@ class Crowd:
             batch["member"], batch["phase"] = members[present], phases[present]
             batch["offset"] = (batch["phase"] - asked.cursor) % RING
             batch["due"] = start + poll.window * _shares(batch["offset"] / asked.width, poll)
-            batch["round"], batch["recheck"] = poll.round + beat, recheck
+            batch["round"], batch["recheck"] = (poll.round + beat) & MASK_64, recheck
             batch["age"] = start - joins[present]
             yield batch
 

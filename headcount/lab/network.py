@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from headcount.lab.crowd import REPLY, Replies, Words, mix_all, silenced_by
+from headcount.lab.crowd import REPLY, Replies, mix_all, silenced_by
 from protocol.messages import Stop
+
+# NumPy copies records field by field, and plain bytes many times faster.
+_RAW = np.dtype((np.void, REPLY.itemsize))
 
 
 class Path(NamedTuple):
@@ -53,24 +56,27 @@ class Network:
             self.path.poll_loss**heard < 1e-9 or self.path.poll_loss == 1 or not self._ack_survival
         )
 
-    def launch(self, replies: Replies, ids: Words) -> None:
+    def launch(self, replies: Replies) -> None:
         path, rng = self.path, self._rng
         if path.poll_loss:
             # Not a fresh draw: whoever missed a poll misses every round that it holds for.
-            replies = replies[mix_all(ids ^ self._poll_luck) / 2.0**64 >= path.poll_loss]
+            luck = mix_all(replies["member"].view(np.uint64) + self._poll_luck) / 2.0**64
+            replies = replies.compress(luck >= path.poll_loss)
         if path.jitter:
             replies["due"] += rng.uniform(0, path.jitter, len(replies))
         for stop, sent in self._stops:
             replies = replies[~self._stopped(replies, stop, sent)]
         if self._ack_survival < 1:
-            replies = replies[rng.random(len(replies)) < self._ack_survival]
+            replies = replies.compress(rng.random(len(replies)) < self._ack_survival)
         if path.duplicates:
             replies = replies.repeat(1 + (rng.random(len(replies)) < path.duplicates))
-        arrivals = replies["due"] + path.round_trip + rng.uniform(0, path.jitter, len(replies))
+        arrivals = replies["due"] + path.round_trip + path.jitter * rng.random(len(replies))
 
         arrivals = np.concatenate([self.arrivals, arrivals])
         order = arrivals.argsort(kind="stable")
-        self.replies = np.concatenate([self.replies, replies], dtype=REPLY)[order]
+        self.replies = np.concatenate([self.replies.view(_RAW), replies.view(_RAW)])[order].view(
+            REPLY
+        )
         self.arrivals = arrivals[order]
 
     def land(self, count: int) -> None:

@@ -15,6 +15,7 @@ from protocol.addresses import Group
 from protocol.codec import decode
 from protocol.messages import Poll, Stop
 from source_agent.core import Source
+from source_agent.rounds import PINNED_LIMIT
 from source_agent.settings import Settings
 from source_agent.snapshot import Snapshot
 
@@ -51,7 +52,8 @@ class Simulation:
         self._audience = audience
         self._crowd = Crowd(audience, crowd_rng, status)
         self._interval = settings.interval
-        self._rounds = 0
+        self._unstoppable = PINNED_LIMIT if settings.probability else int(settings.target)
+        self._rounds = self._landed = 0
         self._begin_round()
 
     @property
@@ -83,30 +85,34 @@ class Simulation:
         self.network.begin_round(new_poll=bool(polls))
 
     def _play_round(self) -> int:
-        end, acks = self.source.deadline, 0
+        end, self._landed = self.source.deadline, 0
         for batch in chain(*self._crowd.replies(self._poll, self._beat, self._polled_at)):
-            if len(batch) and not batch["recheck"][0]:
+            # In a flood, let the source have its say before making more.
+            flood = self._landed + len(self.network.arrivals) >= self._unstoppable
+            if flood and len(batch) and not batch["recheck"][0]:
                 first = float(batch["due"][0])
-                acks += self._deliver(until=min(first, end))
+                self._deliver(until=min(first, end))
                 if self.network.passes_nothing_after(first):
                     break
-            self.network.launch(batch, self._crowd.ids(batch["member"]))
-        return acks + self._deliver(until=end)
+            self.network.launch(batch)
+        self._deliver(until=end)
+        return self._landed
 
-    def _deliver(self, until: float) -> int:
+    def _deliver(self, until: float) -> None:
         """Hand the source each ACK that arrives before a time, and the members its stops."""
-        network, delivered = self.network, 0
+        network = self.network
         while due := int(network.arrivals.searchsorted(until)):
             datagrams = self._crowd.datagrams(self._poll, network.replies[:due])
-            landed = 0
-            for now, data in zip(network.arrivals[:due].tolist(), datagrams, strict=True):
-                landed += 1
-                if stops := self.source.receive((data,), now):
+            # A stop's time matters, so ACKs go one by one from where a round may be stopped.
+            begin = 0
+            for end in range(min(due, max(1, self._unstoppable - self._landed)), due + 1):
+                now = float(network.arrivals[end - 1])
+                stops, begin = self.source.receive(datagrams[begin:end], now), end
+                if stops:
                     break
-            network.land(landed)
-            delivered += landed
+            network.land(begin)
+            self._landed += begin
             for outgoing in stops:
                 stop = decode(outgoing.data)
                 assert isinstance(stop, Stop)
                 network.send_stop(stop, now)
-        return delivered

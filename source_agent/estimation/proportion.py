@@ -118,10 +118,12 @@ class Proportion:
         self._time = time
 
     def _find_step(self, successes: int, trials: int, time: float) -> _Run | None:
+        before = _inside(self.mean)
         for size in (-SMALLEST_STEP, SMALLEST_STEP):
-            before = _inside(self.mean)
-            run = self._runs.pop(size, None) or _Run(before, _inside(before + size), time)
-            if run.extend(successes, trials):
+            run, after = self._runs.pop(size, None), _inside(before + size)
+            if not run and (successes - trials * before) * (after - before) > 0:
+                run = _Run(before, after, time)
+            if run and run.extend(successes, trials):
                 self._runs[size] = run
                 if run.convincing:
                     return run

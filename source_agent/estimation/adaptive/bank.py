@@ -4,7 +4,7 @@ They share one state: the moving part of motion.py, then slots that hold the lev
 times. Row j of `means` and `covariances` is the belief about that state if regime j holds now.
 """
 
-from collections.abc import Callable
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +14,14 @@ from source_agent.estimation.sample import Floats
 
 
 class Equation(NamedTuple):
-    """An observation, for each regime: value = form·state + an error of this variance."""
+    """An observation, for each regime: value = form·state + the luck of two counts."""
 
     forms: Floats
     values: Floats | float
-    noise: Floats
+    added: Floats
+    """The variance of the count that adds to the value,"""
+    removed: Floats | float
+    """and of the count that takes from it."""
 
 
 class Bank:
@@ -50,18 +53,20 @@ class Bank:
         """Let one regime allow for a step of about this size in the moving part."""
         self.covariances[regime, :MOVING, :MOVING] += step * step[:, None]
 
-    def correct(self, equation_at: Callable[[Floats], Equation]) -> None:
-        """Take in an observation whose equation depends on the state, as a count's noise does.
-
-        It is set up at the prediction, and again at the state that this gives. In a calm regime
-        the two are alike, so small counts bias nothing. After a jump only the second is right.
-        """
-        errors, _, gains, _ = self._weigh(equation_at(self.means))
-        first_try = self.means + gains * errors[:, None]
-        errors, variances, gains, leverage = self._weigh(equation_at(first_try))
+    def correct(self, equation: Equation) -> None:
+        """The Kalman update in each regime, and Bayes's rule between them."""
+        forms, values, added, removed = equation
+        leverage = (self.covariances @ forms[:, :, None])[:, :, 0]
+        doubt = np.maximum(np.vecdot(forms, leverage), 0)
+        errors, variances = values - np.vecdot(forms, self.means), doubt + added + removed
+        # The noise was set from the prediction, or small counts would bias the level low. But a
+        # regime that takes the error for a real change must take on that change's noise too.
+        variances += doubt / variances * np.abs(errors) / 2
+        gains = leverage / variances[:, None]
         self.means += gains * errors[:, None]
-        self.covariances -= gains[:, :, None] * leverage[:, None, :]
-        fit = _log_likelihood(errors, variances)
+        self.covariances -= np.einsum("ji,jk->jik", gains, leverage)
+
+        fit = _log_likelihood(errors, added + doubt / 2, removed + doubt / 2)
         self.weights = self.weights * np.exp(fit - fit.max()) + 1e-200
         self.weights /= self.weights.sum()
 
@@ -71,30 +76,26 @@ class Bank:
         self.covariances[:, slot] = form @ self.covariances
         self.covariances[:, :, slot] = self.covariances @ form
 
-    def _weigh(self, equation: Equation) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each regime's error, its variance, the gain, and its covariance with the state."""
-        forms, values, noise = equation
-        leverage = (self.covariances @ forms[:, :, None])[:, :, 0]
-        variances = np.maximum(np.vecdot(forms, leverage), 0) + noise
-        errors = values - np.vecdot(forms, self.means)
-        return errors, variances, leverage / variances[:, None], leverage
-
     def _mix(self, switching: Floats) -> None:
         """Start each regime's filter from the blend of those that it may have come from."""
-        centre, flows = self.mean, switching.T * self.weights
+        flows, shape = switching.T * self.weights, self.covariances.shape
         self.weights = flows.sum(axis=1)
         origins = flows / self.weights[:, None]
-        apart = self.means - centre
-        squares = self.covariances + apart[:, :, None] * apart[:, None, :]
-        apart = origins @ apart
-        squares = (origins @ squares.reshape(len(origins), -1)).reshape(squares.shape)
-        self.means = centre + apart
-        self.covariances = squares - apart[:, :, None] * apart[:, None, :]
+        blends = origins @ self.means
+        apart = self.means - blends[:, None]
+        self.covariances = (origins @ self.covariances.reshape(len(origins), -1)).reshape(shape)
+        self.covariances += (apart * origins[:, :, None]).mT @ apart
+        self.means = blends
 
 
-def _log_likelihood(errors: Floats, variances: Floats) -> Floats:
-    """Normal for large counts, but with a Poisson count's tails: one stray ACK is no jump."""
-    size, variances = np.abs(errors), variances + 1 / (2 * np.pi)
-    deviance = (variances + size) * np.log1p(size / variances) - size
-    fit: Floats = -deviance - np.log(variances) / 2
+def _log_likelihood(errors: Floats, added: Floats, removed: Floats) -> Floats:
+    """Of a difference between two Poisson counts with these means, by the saddle point.
+
+    For large counts this is the normal density. For small ones it keeps their skew and their
+    tails, so a slow trickle of joins is seen for what it is, and one stray ACK is no jump.
+    """
+    difference, both = errors + added - removed, 2 * np.sqrt(added * removed)
+    spread = np.hypot(difference, both)
+    tilt = np.arcsinh(difference / both) - np.log(added / removed) / 2
+    fit: Floats = spread - added - removed - tilt * difference - np.log(spread + 1 / math.tau) / 2
     return fit

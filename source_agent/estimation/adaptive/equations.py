@@ -13,8 +13,10 @@ from source_agent.estimation.adaptive.bank import Bank, Equation
 from source_agent.estimation.adaptive.motion import LEVEL, RECENT, TURNOVER, YOUTH
 from source_agent.estimation.sample import Floats
 
-LEAST_NOISE = 0.02
+LEAST_ADDED, LEAST_REMOVED = 0.02, 0.2
 """No count is quite certain, or one stray ACK would be infinitely surprising."""
+CAUTION = 1.8
+"""The filters' variance is raised by this factor, for the ways to move that no regime has."""
 
 
 class Overlap(NamedTuple):
@@ -37,7 +39,8 @@ def count_equation(
     forms[:, LEVEL] = p
     leavers = (returns * (1 - returns)) @ overlap.counts
     newcomers = np.maximum(np.vecdot(forms, states), 0)
-    return Equation(forms, count - returns @ overlap.counts, leavers + newcomers + LEAST_NOISE)
+    value = count - returns @ overlap.counts
+    return Equation(forms, value, newcomers + LEAST_ADDED, leavers + LEAST_REMOVED)
 
 
 def youth(ages: Floats) -> float:
@@ -50,10 +53,11 @@ def youth_equation(states: Floats, z: float, p: float, level: float, lap: float)
 
     In a `lap` of few seconds the same joiners are heard several times, so each says less.
     """
-    forms = np.zeros_like(states)
-    forms[:, RECENT], forms[:, TURNOVER] = 2 * p * YOUTH, 2 * p * YOUTH * max(level, 1)
+    forms, worth = np.zeros_like(states), lap / (lap + YOUTH)
+    forms[:, RECENT] = worth * 2 * p * YOUTH
+    forms[:, TURNOVER] = worth * 2 * p * YOUTH * max(level, 1)
     expected = np.maximum(np.vecdot(forms, states), 0)
-    return Equation(forms, z, (1 + 2 * YOUTH / lap) * (expected + LEAST_NOISE))
+    return Equation(forms, worth * z, expected + worth * LEAST_ADDED, LEAST_REMOVED)
 
 
 def present_size(bank: Bank, lap: Overlap, returns: Floats, delivery: float) -> tuple[float, float]:
@@ -66,4 +70,4 @@ def present_size(bank: Bank, lap: Overlap, returns: Floats, delivery: float) -> 
     form[LEVEL] = 1
     mean, variance = bank.moments(form)
     unseen = state[LEVEL] * delivery - (returns**2 * lap.widths) @ state
-    return mean + float(returns @ lap.counts), variance + max(0.0, float(unseen))
+    return mean + float(returns @ lap.counts), CAUTION * variance + max(0.0, float(unseen))

@@ -13,7 +13,7 @@ import numpy as np
 
 from protocol.sampling import RING
 from source_agent.estimation.adaptive import equations, regimes
-from source_agent.estimation.adaptive.bank import Bank, Equation
+from source_agent.estimation.adaptive.bank import Bank
 from source_agent.estimation.adaptive.motion import (
     LEVEL,
     MOVING,
@@ -29,11 +29,9 @@ from source_agent.estimation.interface import Estimate, Observation
 from source_agent.estimation.sample import Floats
 
 LEAST_LEVEL = 3.0
-LEAST_TURNOVER = 1e-4
+LEAST_TURNOVER = 2e-4
 """Noise is relative to the level and to the turnover, but neither may stick at 0."""
 LIKELY_TURNOVER = 0.01
-CAUTION = 1.2
-"""The variance is raised by this factor, for the ways to move that no regime has."""
 
 
 class Adaptive:
@@ -80,7 +78,7 @@ class Adaptive:
         mean, variance = equations.present_size(self._bank, lap, returns, delivery)
         # Nobody came, left or was lost in a whole lap, so the lap's count is the group.
         size = float(lap.counts.sum()) if self._unchanged >= RING else mean / delivery
-        return Estimate(size, CAUTION * variance / delivery**2)
+        return Estimate(size, variance / delivery**2)
 
     def _start(self, count: int, youth: float, p: float) -> None:
         mean, deviations = np.zeros((2, STATE_SIZE))
@@ -95,18 +93,13 @@ class Adaptive:
         count, p, level = answers.count, answers.slice.probability, bank.mean[LEVEL]
         overlap = stretches.take(answers.slice.width, observation.recall)
 
-        def of_youth(states: Floats) -> Equation:
-            return equations.youth_equation(states, youth, p, level, lap=self._interval / p)
-
-        def of_count(states: Floats) -> Equation:
-            return equations.count_equation(states, count, p, overlap, self._returns(states))
-
         # A group can lose no more than it has, but a crowd can be of any size. It is of
         # newcomers, or of old members who are back from an outage.
         for cause, regime in regimes.JUMPS.items():
             bank.widen(regime, max(0.0, count / p - level) * STEP_BY[cause])
-        bank.correct(of_youth)
-        bank.correct(of_count)
+        bank.correct(equations.youth_equation(bank.means, youth, p, level, self._interval / p))
+        returns = self._returns(bank.means)
+        bank.correct(equations.count_equation(bank.means, count, p, overlap, returns))
         back = observation.returned
         self._survival.correct(bank.mean, stretches, self._delivery, overlap.counts, back)
 

@@ -34,16 +34,16 @@ class Pace(NamedTuple):
     """A regime mostly gives way to one on a rung close by."""
 
 
-CALMEST = Pace(2e-5, 5e-7, 1e-3, 1000, 10_000, 1e-5, rung=1)
-WILDEST = Pace(2e-2, 5e-3, 1e-2, 10, 20, 2e-3, rung=5)
-STILL = CALMEST._replace(level_noise=0, slope_noise=0, slope_memory=100, stay=20_000, rung=0)
-RESTARTING = WILDEST._replace(turnover_noise=0.5, slope_memory=100, stay=50, rung=2)
+CALMEST = Pace(1e-4, 1e-6, 1e-3, 2000, 10_000, 1e-5, rung=1)
+WILDEST = Pace(2e-2, 1.5e-2, 1e-2, 25, 40, 2e-3, rung=5)
+STILL = CALMEST._replace(level_noise=0, slope_noise=0, slope_memory=100, stay=15_000, rung=0)
+RESTARTING = WILDEST._replace(turnover_noise=0.3, slope_memory=100, stay=60, rung=2)
 JUMP = Pace(0, 0, 0, slope_memory=30, stay=0, jump_rate=0, rung=0)
 
 JUMP_SIZE = 0.5
 """A jump's standard deviation."""
-JUMP_AGAIN = 0.2
-FAR = 0.1
+JUMP_AGAIN = 0.15
+FAR = 0.05
 """How much less likely a switch is for each rung that it crosses."""
 OTHER_CAUSE = 0.5
 """How much less likely a switch is if it changes the cause."""

@@ -13,7 +13,7 @@ from source_agent.estimation.adaptive.equations import Overlap
 from source_agent.estimation.adaptive.motion import LEVEL, MOVING
 from source_agent.estimation.ledger import Recall
 
-SLOTS = 16
+SLOTS = 12
 STATE_SIZE = MOVING + SLOTS
 LAP_DRIFT = 0.02
 """In choosing what to join, a lap apart in time counts as this much apart in level."""

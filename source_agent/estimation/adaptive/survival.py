@@ -12,8 +12,8 @@ from source_agent.estimation.adaptive.motion import LEVEL
 from source_agent.estimation.adaptive.stretches import Stretches
 from source_agent.estimation.sample import Floats
 
-MEMORY_ROUNDS = 300
-MEMORY_LEAVERS = 200
+MEMORY_ROUNDS = 200
+MEMORY_LEAVERS = 150
 """The rate of replacement is an average over so many rounds or leavers, whichever is less."""
 
 
