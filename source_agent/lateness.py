@@ -6,7 +6,10 @@ USUAL_ROUND_TRIP = 0.1
 
 
 class Lateness:
-    """Narrows the window quickly while ACKs come late, and widens it slowly while none do."""
+    """Narrows the window quickly while ACKs come late, and widens it slowly while none do.
+
+    Widening finds the limit only by passing it, which costs ACKs. So a step back takes an hour.
+    """
 
     def __init__(self, interval: float) -> None:
         self._widest = min(WIDEST_WINDOW * interval, max(interval - USUAL_ROUND_TRIP, interval / 2))
@@ -18,7 +21,7 @@ class Lateness:
 
     def record(self, in_time: int, late: int) -> None:
         """Take in one round's arrivals."""
-        factor = 0.7 if late > 0.02 * in_time else 1.005
+        factor = 0.7 if late > 0.02 * in_time else 1.0001
         self.window = min(self._widest, max(self._narrowest, self.window * factor))
         self._late = 0.9 * self._late + late
         self._in_time = 0.9 * self._in_time + in_time

@@ -44,7 +44,7 @@ class Network:
 
     def begin_round(self, new_poll: bool) -> None:
         if new_poll:
-            self._poll_luck = self._rng.integers(1 << 63, dtype=np.uint64)
+            self._poll_luck = np.uint64(self._rng.bit_generator.random_raw())
         self._stops.clear()
         burst = self._rng.random() < self.path.burst_rate
         self._ack_survival = (1 - self.path.ack_loss) * (1 - burst * self.path.burst_loss)

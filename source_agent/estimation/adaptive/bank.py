@@ -49,8 +49,8 @@ class Bank:
         covariances[:, :, moving] = covariances[:, :, moving] @ motion.transition.mT
         covariances[:, moving, moving] += motion.noise * scales * scales[:, None]
 
-    def widen(self, regime: int, step: Floats) -> None:
-        """Let one regime allow for a step of about this size in the moving part."""
+    def widen(self, regime: int | slice, step: Floats) -> None:
+        """Let a regime, or several, allow for a step of about this size in the moving part."""
         self.covariances[regime, :MOVING, :MOVING] += step * step[:, None]
 
     def correct(self, equation: Equation) -> None:
@@ -61,7 +61,7 @@ class Bank:
         errors, variances = values - np.vecdot(forms, self.means), doubt + added + removed
         # The noise was set from the prediction, or small counts would bias the level low. But a
         # regime that takes the error for a real change must take on that change's noise too.
-        variances += doubt / variances * np.abs(errors) / 2
+        variances += doubt / variances * np.abs(errors)
         gains = leverage / variances[:, None]
         self.means += gains * errors[:, None]
         self.covariances -= np.einsum("ji,jk->jik", gains, leverage)

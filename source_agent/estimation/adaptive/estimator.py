@@ -18,11 +18,13 @@ from source_agent.estimation.adaptive.motion import (
     LEVEL,
     MOVING,
     RECENT,
+    SLOPE_BY,
     STEP_BY,
     TURNOVER,
     YOUTH,
     motion,
 )
+from source_agent.estimation.adaptive.regimes import Cause
 from source_agent.estimation.adaptive.stretches import STATE_SIZE, Stretches
 from source_agent.estimation.adaptive.survival import Survival
 from source_agent.estimation.interface import Estimate, Observation
@@ -32,6 +34,7 @@ LEAST_LEVEL = 3.0
 LEAST_TURNOVER = 2e-4
 """Noise is relative to the level and to the turnover, but neither may stick at 0."""
 LIKELY_TURNOVER = 0.01
+DELIVERY_STEP = 0.04
 
 
 class Adaptive:
@@ -58,6 +61,8 @@ class Adaptive:
         answers, recall = observation.answers, observation.recall
         p = answers.slice.probability
         youth = equations.youth(np.maximum(answers.ages - observation.since_poll, 0))
+        if abs(observation.delivery / self._delivery - 1) > DELIVERY_STEP:
+            self._allow_for_a_step()
         self._delivery = observation.delivery
         self._survival.note_ages(answers.ages)
         self._unchanged = self._unchanged + answers.slice.width if observation.unchanged else 0
@@ -87,6 +92,14 @@ class Adaptive:
         deviations[TURNOVER] = LIKELY_TURNOVER
         self._bank = Bank(regimes.STARTING_WEIGHTS, mean, deviations**2)
         self._stretches = Stretches()
+
+    def _allow_for_a_step(self) -> None:
+        """Delivery has stepped, and the level with it. What looked like a slope was only that."""
+        bank = self._bank
+        for slope in SLOPE_BY.values():
+            bank.assign(slope, np.zeros(STATE_SIZE))
+        bank.widen(slice(None), regimes.JUMP_SIZE * bank.mean[LEVEL] * STEP_BY[Cause.LEAVES])
+        bank.weights = regimes.CALM_WEIGHTS
 
     def _correct_filters(self, observation: Observation, youth: float) -> None:
         bank, stretches, answers = self._bank, self._stretches, observation.answers

@@ -38,11 +38,13 @@ CALMEST = Pace(1e-4, 1e-6, 1e-3, 2000, 10_000, 1e-5, rung=1)
 WILDEST = Pace(2e-2, 1.5e-2, 1e-2, 25, 40, 2e-3, rung=5)
 STILL = CALMEST._replace(level_noise=0, slope_noise=0, slope_memory=100, stay=15_000, rung=0)
 RESTARTING = WILDEST._replace(turnover_noise=0.3, slope_memory=100, stay=60, rung=2)
-JUMP = Pace(0, 0, 0, slope_memory=30, stay=0, jump_rate=0, rung=0)
+JUMP = Pace(0, 0, 0, slope_memory=3, stay=0, jump_rate=0, rung=0)
 
 JUMP_SIZE = 0.5
 """A jump's standard deviation."""
 JUMP_AGAIN = 0.15
+AFTER_JUMP = 0.15
+"""A jump mostly ends in calm: each rung is this much less likely to follow than the one below."""
 FAR = 0.05
 """How much less likely a switch is for each rung that it crosses."""
 OTHER_CAUSE = 0.5
@@ -61,6 +63,8 @@ _LASTING = [
 REGIMES = [*_LASTING, (Cause.JOINS, JUMP), (Cause.LEAVES, JUMP)]
 JUMPS = {cause: i for i, (cause, pace) in enumerate(REGIMES) if pace is JUMP}
 STARTING_WEIGHTS = np.array([bool(pace.stay) / len(_LASTING) for _, pace in REGIMES])
+CALM_WEIGHTS = STARTING_WEIGHTS * [AFTER_JUMP**pace.rung for _, pace in REGIMES]
+CALM_WEIGHTS /= CALM_WEIGHTS.sum()
 
 
 def switching(seconds: float) -> Floats:
@@ -73,5 +77,5 @@ def switching(seconds: float) -> Floats:
     leaves, jumps = -np.expm1(-seconds / stays), -np.expm1(-seconds * jump_rates)
     moves = np.diag(1 - leaves) + leaves[:, None] * nearness / nearness.sum(axis=1, keepdims=True)
     before = np.column_stack([moves * (1 - jumps[:, None]), jumps / 2, jumps / 2])
-    after = np.where(STARTING_WEIGHTS, STARTING_WEIGHTS * (1 - JUMP_AGAIN), JUMP_AGAIN / 2)
+    after = np.where(CALM_WEIGHTS, CALM_WEIGHTS * (1 - JUMP_AGAIN), JUMP_AGAIN / 2)
     return np.vstack([before, after, after])
