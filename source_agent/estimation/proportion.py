@@ -27,6 +27,8 @@ class _Run:
     before: float
     after: float
     since: float
+    doubt: float
+    """The variance of `before`, in that of one trial. It makes a long run less surprising."""
     successes: int = 0
     trials: int = 0
     oddest: tuple[float, int, int] = (0.0, 0, 0)
@@ -52,7 +54,8 @@ class _Run:
 
     def _deviance(self, successes: int, trials: int) -> float:
         toward_step = (successes - trials * self.before) * (self.after - self.before) > 0
-        return binomial_deviance(successes, trials, self.before) if toward_step else 0.0
+        deviance = binomial_deviance(successes, trials, self.before) if toward_step else 0.0
+        return deviance / (1 + trials * self.doubt)
 
 
 class Proportion:
@@ -76,8 +79,11 @@ class Proportion:
     @property
     def variance(self) -> float:
         """The filter's worst-case variance, scaled back to the share that it found."""
-        worst = self._filter.variance if self._filter else WORST_VARIANCE
-        return worst * self.mean * (1 - self.mean) / WORST_VARIANCE
+        return self._doubt * self.mean * (1 - self.mean)
+
+    @property
+    def _doubt(self) -> float:
+        return self._filter.variance / WORST_VARIANCE if self._filter else 1.0
 
     @property
     def suspicious(self) -> bool:
@@ -88,8 +94,7 @@ class Proportion:
         """A batch's deviance, allowing for our own uncertainty."""
         if not self._filter:
             return 0.0
-        spread = 1 + trials * self._filter.variance / WORST_VARIANCE
-        return binomial_deviance(successes, trials, _inside(self.mean)) / spread
+        return binomial_deviance(successes, trials, _inside(self.mean)) / (1 + trials * self._doubt)
 
     def observe(self, successes: int, trials: int, time: float, coverage: float = 0.0) -> None:
         """Take in fresh trials. `coverage` is the share of the whole population that they are."""
@@ -122,7 +127,7 @@ class Proportion:
         for size in (-SMALLEST_STEP, SMALLEST_STEP):
             run, after = self._runs.pop(size, None), _inside(before + size)
             if not run and (successes - trials * before) * (after - before) > 0:
-                run = _Run(before, after, time)
+                run = _Run(before, after, time, self._doubt)
             if run and run.extend(successes, trials):
                 self._runs[size] = run
                 if run.convincing:
