@@ -71,6 +71,7 @@ class Source:
             for i, group in enumerate(groups)
         }
         self._routes: dict[bytes, _Route] = {}
+        self._routes_expire, self._interval = now, settings.interval
         self._log = ThrottledLog(logging.getLogger(__name__))
         self._accept_keys()
 
@@ -95,6 +96,10 @@ class Source:
         self.deadline = min(poller.deadline for poller in self._pollers.values())
         if self._retiring:
             self._accept_keys()
+        # A route keeps its round in memory.
+        if now >= self._routes_expire:
+            self._routes.clear()
+            self._routes_expire = now + self._interval
         return outgoing
 
     def receive(self, datagrams: Iterable[bytes], now: float) -> list[Outgoing]:

@@ -1,6 +1,6 @@
 """Reads the ACK socket in batches.
 
-A turn of the event loop costs several times what an ACK does, so a busy socket is not watched
+A turn of the event loop costs many times what an ACK does, so a busy socket is not watched
 but visited on a short timer, and its datagrams gather in the kernel meanwhile. A visit reads a
 bounded batch, so that timers and HTTP get their turn in any flood.
 """
@@ -12,7 +12,9 @@ from collections.abc import Callable
 from protocol.codec import MAX_DATAGRAM
 
 BATCH = 512
-GATHER_SECONDS = 0.001
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.001, 0.016
+FEW = 32
+"""The pause grows while a visit finds fewer datagrams. Four times as many fit any buffer."""
 MAX_DRAIN_BATCHES = 8
 
 
@@ -24,6 +26,7 @@ class Intake:
         self._deliver = deliver
         self._loop = asyncio.get_running_loop()
         self._visit_timer: asyncio.TimerHandle | None = None
+        self._woken_at = 0.0
         self._loop.add_reader(sock, self._wake)
 
     def drain(self) -> None:
@@ -39,20 +42,26 @@ class Intake:
             self._visit_timer.cancel()
 
     def _wake(self) -> None:
-        if 1 < self._read_batch() < BATCH:
+        now = self._loop.time()
+        busy, self._woken_at = now - self._woken_at < LONGEST_PAUSE / 2, now
+        if self._read_batch() < BATCH and busy:
             self._loop.remove_reader(self._socket)
-            self._visit_timer = self._loop.call_later(GATHER_SECONDS, self._visit)
+            self._visit_after(SHORTEST_PAUSE)
 
-    def _visit(self) -> None:
+    def _visit_after(self, pause: float) -> None:
+        self._visit_timer = self._loop.call_later(pause, self._visit, pause)
+
+    def _visit(self, pause: float) -> None:
         count = 0
         try:
             count = self._read_batch()
         finally:
             # Watching suits an idle socket, and a full one, which must not wait at all.
-            if 0 < count < BATCH:
-                self._visit_timer = self._loop.call_later(GATHER_SECONDS, self._visit)
-            else:
+            if count == BATCH or (not count and pause == LONGEST_PAUSE):
                 self._loop.add_reader(self._socket, self._wake)
+            else:
+                pause *= 4 if count < FEW else 1 / 2
+                self._visit_after(min(LONGEST_PAUSE, max(SHORTEST_PAUSE, pause)))
 
     def _read_batch(self) -> int:
         batch: list[bytes] = []

@@ -1,5 +1,6 @@
 """The source's core, given datagrams by hand."""
 
+import pickle
 from random import Random
 
 import pytest
@@ -111,6 +112,15 @@ def test_a_flood_of_forged_acks_is_capped(monkeypatch):
     assert len(bench.source._routes) <= 50
     snapshot = bench.next_round()
     assert (snapshot.acks, snapshot.dropped) == (500, {Drop.OVERFLOW: 300})
+
+
+def test_ended_rounds_are_let_go():
+    bench, sizes = Bench(), []
+    for _ in range(40):
+        bench.give(bench.acks(range(500)))
+        bench.next_round()
+        sizes.append(len(pickle.dumps(bench.source)))
+    assert sizes[-1] < 1.05 * sizes[19]
 
 
 def test_the_regulators_gain_solves_the_riccati_equation():
