@@ -2,7 +2,7 @@ PYTHON ?= python3
 RECEIVERS ?= 20
 BIN := .venv/bin
 
-.PHONY: demo test test-compose lint clean
+.PHONY: demo test test-compose bars bench lint clean
 
 demo: .venv/installed
 	$(BIN)/headcount demo
@@ -13,6 +13,14 @@ test: lint
 # Asked for by name, the test fails where it cannot run, and does not skip.
 test-compose: .venv/installed-dev
 	RECEIVERS=$(RECEIVERS) HEADCOUNT_TEST_NO_SKIP=1 $(BIN)/pytest --capture=no tests/deploy/test_compose.py
+
+# The simulated bars on twenty seeds, with their figures. `make test` holds them on two.
+bars: .venv/installed-dev
+	SEEDS=20 $(BIN)/pytest --capture=no --verbose tests/simulated
+
+# ONLY="intake million" picks some.
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(ONLY)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

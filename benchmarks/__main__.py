@@ -1,0 +1,36 @@
+"""Run the benchmarks that are named, or all. Exits 1 if a figure misses its bar."""
+
+import os
+import platform
+import sys
+
+from benchmarks import accuracy, intake, live, romera, serf, simulated
+
+BENCHMARKS = {
+    "accuracy": accuracy.run,
+    "intake": intake.run,
+    "million": live.million,
+    "memory": live.memory,
+    "groups": live.groups,
+    "receiver": live.receiver,
+    "serf": serf.run,
+    "romera": romera.run,
+    "simulator": simulated.speed,
+    "week": simulated.week,
+}
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"no benchmark {min(unknown)!r}; choose from {', '.join(BENCHMARKS)}")
+    print(f"Python {platform.python_version()}, {platform.platform()}, {os.cpu_count()} cores")
+    missed = 0
+    for name in names or BENCHMARKS:
+        print(f"\n{name}: {BENCHMARKS[name].__doc__}", flush=True)
+        for figure in BENCHMARKS[name]():
+            print(figure, flush=True)
+            missed += figure.missed
+    return 1 if missed else 0
+
+
+sys.exit(main(sys.argv[1:]))

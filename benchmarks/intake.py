@@ -1,0 +1,100 @@
+"""ACK intake, beside two loops that only receive.
+
+Each contender in turn empties a socket that was filled beforehand, so no sender shares the core.
+"""
+
+import asyncio
+import socket
+import statistics
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from random import Random
+
+from asyncio_dgram.aio import from_socket
+
+from benchmarks.measures import Figure
+from protocol.addresses import Group
+from protocol.codec import MAX_DATAGRAM, decode, encode
+from protocol.keys import Key, Keyring
+from protocol.messages import Ack
+from protocol.sampling import RING
+from protocol.sockets import SourceSocket
+from source_agent.core import Source
+from source_agent.intake import Intake
+from source_agent.settings import Settings
+
+TURNS = 40
+KERNEL_BYTES_PER_DATAGRAM = 1024
+KEY = Key(bytes(32))
+
+
+class Contest:
+    """A full socket, and a source whose open round the ACKs in it answer."""
+
+    def __init__(self, port: SourceSocket, key: Key | None) -> None:
+        keys, rng = Keyring([key]) if key else None, Random(1)
+        self.socket = port.socket
+        self.count = port.buffer_bytes // KERNEL_BYTES_PER_DATAGRAM
+        self.source = Source([Group.parse("239.1.2.3")], Settings(probability=1), rng, 0.0, keys)
+        poll = decode(self.source.advance(0.0)[0].data, keys)
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            for _ in range(self.count):
+                ack = Ack(*poll[:3], rng.randrange(RING), 60.0, rng.choice(["paris", "oslo"]))
+                sender.sendto(encode(ack, key), ("127.0.0.1", port.port))
+
+    async def bare_recv(self) -> None:
+        receive = self.socket.recv
+        for _ in range(self.count):
+            receive(MAX_DATAGRAM)
+
+    async def asyncio_dgram(self) -> None:
+        with closing(await from_socket(self.socket.dup())) as stream:
+            for _ in range(self.count):
+                await stream.recv()
+
+    async def headcount(self) -> None:
+        done, waiting = asyncio.Event(), self.count
+
+        def deliver(datagrams: list[bytes]) -> None:
+            nonlocal waiting
+            self.source.receive(datagrams, time.monotonic())
+            waiting -= len(datagrams)
+            if not waiting:
+                done.set()
+
+        with closing(Intake(self.socket, deliver)):
+            await done.wait()
+
+
+CONTENDERS = {
+    "bare recv loop": (Contest.bare_recv, None),
+    "bare asyncio-dgram loop": (Contest.asyncio_dgram, None),
+    "Headcount, no key": (Contest.headcount, None),
+    "Headcount, with a key": (Contest.headcount, KEY),
+}
+
+
+async def _rate(name: str) -> float:
+    empty, key = CONTENDERS[name]
+    with closing(SourceSocket(version=4, port=0, ttl=0)) as port:
+        contest = Contest(port, key)
+        start = time.process_time()
+        await asyncio.wait_for(empty(contest), timeout=10)
+        seconds = time.process_time() - start
+    if empty is Contest.headcount:
+        contest.source.advance(1.0)
+        assert contest.source.snapshots()[0].acks == contest.count
+    return contest.count / seconds
+
+
+def run() -> Iterator[Figure]:
+    """Datagrams for each second of CPU: read, decoded, checked and counted, or only read."""
+    turns = [[asyncio.run(_rate(name)) for name in CONTENDERS] for _ in range(TURNS)]
+    recv, dgram, plain, keyed = rates = [*map(statistics.median, zip(*turns, strict=True))]
+    for name, rate in zip(CONTENDERS, rates, strict=True):
+        yield Figure(name, rate, "a second")
+    yield Figure("no key, over asyncio-dgram", plain / dgram, "times", least=1.5)
+    yield Figure("no key, over bare recv", plain / recv, "times")
+    yield Figure("with a key, over asyncio-dgram", keyed / dgram, "times")
+    yield Figure("with a key, over bare recv", keyed / recv, "times")

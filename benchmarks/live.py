@@ -1,0 +1,110 @@
+"""Real daemons on loopback, with `headcount swarm` as the audience."""
+
+import asyncio
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from benchmarks.measures import Figure, cpu_seconds, megabytes
+from headcount.lab.audience import Audience
+from headcount.lab.swarm import play
+from protocol.addresses import Group
+from protocol.interfaces import Interface
+from source_agent.estimation.ledger import MAX_PHASES
+from tests.support import Process, fetch_json, fresh_group, start_source, wait_for
+
+
+@contextmanager
+def _counted(members: int, budget: int) -> Iterator[Process]:
+    """A source that has just started, with a swarm to count."""
+    group = fresh_group()
+    with Process("swarm", "--group", group, "--interface", "lo", "--members", members) as swarm:
+        swarm.wait_for_output("answering polls")
+        with start_source("--group", group, "--budget", budget) as source:
+            source.wait_for_output("metrics at")
+            yield source
+
+
+def _groups(source: Process) -> list[dict[str, float]]:
+    return fetch_json(f"{source.url}/api/v1/groups")["groups"]
+
+
+def million() -> Iterator[Figure]:
+    """Two sources at --budget 1000, one with 1,000,000 members and one with 10,000."""
+    with _counted(10_000, 1000) as small, _counted(1_000_000, 1000) as large:
+        sources = small, large
+        time.sleep(20)
+        before = [(_groups(source)[0], cpu_seconds(source.popen.pid)) for source in sources]
+        time.sleep(40)
+        after = [(_groups(source)[0], cpu_seconds(source.popen.pid)) for source in sources]
+
+    costs = []
+    for size, (first, cpu_first), (last, cpu_last) in zip((1e4, 1e6), before, after, strict=True):
+        rounds = last["polls_total"] - first["polls_total"]
+        rate = (last["acks_total"] - first["acks_total"]) / rounds
+        costs.append(1e3 * (cpu_last - cpu_first) / rounds)
+        name = f"{size:,.0f} members:"
+        yield Figure(f"{name} error after 60 s", 100 * abs(last["members"] / size - 1), "%", most=2)
+        yield Figure(f"{name} ACK rate off the budget", 100 * abs(rate / 1000 - 1), "%", most=10)
+        yield Figure(f"{name} CPU for a round", costs[-1], "ms")
+    yield Figure("CPU for a round, large over small", costs[1] / costs[0], "times", most=1.5)
+
+
+def memory() -> Iterator[Figure]:
+    """A source with 10,000,000 members, at a budget that fills its ledger to the cap."""
+    with _counted(10_000_000, 20_000) as source:
+        yield Figure("resident at the start", megabytes(source.popen.pid), "MB")
+        wait_for(lambda: _groups(source)[0]["acks_total"] > 1.2 * MAX_PHASES, timeout=400, every=2)
+        yield Figure("resident at the most", megabytes(source.popen.pid, "VmHWM"), "MB", most=150)
+        yield Figure("error", 100 * abs(_groups(source)[0]["members"] / 1e7 - 1), "%")
+
+
+def groups() -> Iterator[Figure]:
+    """One source with 100 groups of 10,000 members, at the default budget."""
+    addresses = [fresh_group() for _ in range(100)]
+
+    async def measure(source: Process) -> list[Figure]:
+        # One process plays all the swarms: a hundred would not fit beside the source.
+        audience, lo = Audience.still(10_000), Interface("lo")
+        async with asyncio.TaskGroup() as tasks:
+            for address in addresses:
+                tasks.create_task(play(audience, Group.parse(address), lo, None, seconds=61))
+            await asyncio.sleep(30)
+            cpu, acks = cpu_seconds(source.popen.pid), _total(source, "acks_total")
+            await asyncio.sleep(30)
+            share = (cpu_seconds(source.popen.pid) - cpu) / 30
+            return [
+                Figure("CPU", 100 * share, "% of a core", most=50),
+                Figure("ACKs", (_total(source, "acks_total") - acks) / 30, "a second", least=9000),
+                Figure("error of the sum", 100 * abs(_total(source, "members") / 1e6 - 1), "%"),
+                Figure("resident", megabytes(source.popen.pid), "MB"),
+            ]
+
+    with start_source(*(f"--group={address}" for address in addresses)) as source:
+        source.wait_for_output("metrics at")
+        yield from asyncio.run(measure(source))
+
+
+def _total(source: Process, field: str) -> float:
+    return sum(group[field] for group in _groups(source))
+
+
+def receiver() -> Iterator[Figure]:
+    """A receiver that answers every poll, at one a second, beside an idle asyncio program."""
+    group = fresh_group()
+    with ExitStack() as stack:
+        idle = subprocess.Popen([sys.executable, "-c", "import asyncio as a; a.run(a.sleep(99))"])
+        stack.enter_context(idle)
+        stack.callback(idle.kill)
+        stack.enter_context(start_source("--group", group, "--probability", 1))
+        agent = stack.enter_context(Process("receiver", "--group", group, "--interface", "lo"))
+        agent.wait_for_output("hearing polls")
+        cpu = cpu_seconds(agent.popen.pid)
+        time.sleep(60)
+        yield Figure(
+            "CPU", 100 * (cpu_seconds(agent.popen.pid) - cpu) / 60, "% of a core", most=0.2
+        )
+        yield Figure("resident", megabytes(agent.popen.pid), "MB", most=26)
+        yield Figure("resident, Python with asyncio alone", megabytes(idle.pid), "MB")
