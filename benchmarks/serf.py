@@ -44,9 +44,12 @@ def _serf(hosts: list[Machine]) -> tuple[Agents, Count]:
         flags = [f"-node={host.port}", f"-bind={host.address}", "-log-level=err"]
         flags += [f"-retry-join={first.address}", "-retry-interval=1s"]
         with host.entered():
-            agents.append(subprocess.Popen(["serf", "agent", *flags], stdout=subprocess.DEVNULL))
+            command = ["env", "GOMAXPROCS=1", "serf", "agent", *flags]
+            agents.append(subprocess.Popen(command, stdout=subprocess.DEVNULL))
         host.running.enter_context(agents[-1])
         host.running.callback(agents[-1].kill)
+        # Agents that are starved of CPU suspect each other, and the storm of gossip feeds itself.
+        time.sleep(0.4)
 
     def ask(host: Machine, *question: str) -> bytes:
         with host.entered():
@@ -58,8 +61,8 @@ def _serf(hosts: list[Machine]) -> tuple[Agents, Count]:
     def at_rest() -> bool:
         return all(b"intent_queue = 0\n" in ask(host, "info") for host in hosts)
 
-    # The news of a hundred joins takes minutes to go round, and is no part of Serf's steady cost.
-    wait_for(lambda: count() == len(hosts) and at_rest(), "the gossip to end", 900, every=5)
+    # The news of a hundred joins takes a while to go round, and is no part of Serf's steady cost.
+    wait_for(lambda: count() == len(hosts) and at_rest(), "the gossip to end", PATIENCE, every=5)
     return agents, count
 
 
