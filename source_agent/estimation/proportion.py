@@ -18,6 +18,8 @@ EDGE = 0.002
 """Nothing is taken to be surer than this, so that one odd trial is not infinitely surprising."""
 SUSPICIOUS, CONFIRMING, CONVINCING = 4.0, 3.0, 11.0
 """Deviances: of a run worth a closer look, of a run less its oddest batch, and of a step."""
+CAUGHT_UP = 4.0
+"""A run ends at this many times the trials that the filter remembers. It has followed by then."""
 
 
 @dataclass
@@ -39,7 +41,8 @@ class _Run:
         self.trials += trials
         self.oddest = max(self.oddest, (self._deviance(successes, trials), successes, trials))
         counts = self.successes, self.trials
-        return binomial_deviance(*counts, self.after) < binomial_deviance(*counts, self.before)
+        fits = binomial_deviance(*counts, self.after) < binomial_deviance(*counts, self.before)
+        return fits and self.trials * self.doubt < CAUGHT_UP
 
     @property
     def evidence(self) -> float:
