@@ -35,6 +35,7 @@ LEAST_TURNOVER = 2e-4
 """Noise is relative to the level and to the turnover, but neither may stick at 0."""
 LIKELY_TURNOVER = 0.01
 DELIVERY_STEP = 0.04
+"""A change of this much in one round is a step in the loss, and no longer its fine-tuning."""
 
 
 class Adaptive:
