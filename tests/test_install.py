@@ -37,4 +37,4 @@ def test_the_demo_runs_from_a_fresh_environment(tmp_path, package):
     shutil.rmtree(copy)
     shown = call("venv/bin/headcount", "demo", "--duration", "20", cwd=tmp_path)
     assert "/metrics" in shown
-    assert "error" in shown.splitlines()[-1]
+    assert shown.splitlines()[-2].startswith("Error: ")
