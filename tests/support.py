@@ -15,7 +15,9 @@ from random import SystemRandom
 
 from prometheus_client.parser import text_string_to_metric_families
 
-HEADCOUNT = [sys.executable, "-m", "headcount"]
+ROOT = Path(__file__).parents[1]
+# With -P, PYTHONPATH can choose another release even from inside the checkout.
+HEADCOUNT = [sys.executable, "-P", "-m", "headcount"]
 PATIENCE = 60.0
 """Seconds that a condition may take. Only a failing test waits this long, so it is generous."""
 
