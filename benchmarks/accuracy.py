@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.measures import Figure
 from headcount.lab.audience import Audience
 from headcount.lab.results import WARM_UP, Floats, Score
-from source_agent.estimation.first_order import best_coefficients
+from source_agent.estimation.filters.first_order import best_coefficients
 from tests.simulated.runs import following, play, start, steady
 
 HOUR, DAY = 3600, 86_400

@@ -13,16 +13,16 @@ from random import Random
 
 from asyncio_dgram.aio import from_socket
 
+from agent_common.host.sockets import SourceSocket
 from benchmarks.measures import Figure
 from protocol.addresses import Group
 from protocol.codec import MAX_DATAGRAM, decode, encode
 from protocol.keys import Key, Keyring
 from protocol.messages import Ack
 from protocol.sampling import RING
-from protocol.sockets import SourceSocket
-from source_agent.core import Source
-from source_agent.intake import Intake
-from source_agent.settings import Settings
+from source_agent.core.settings import Settings
+from source_agent.core.source import Source
+from source_agent.service.intake import Intake
 
 TURNS = 40
 KERNEL_BYTES_PER_DATAGRAM = 1024

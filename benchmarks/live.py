@@ -7,12 +7,12 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from agent_common.host.interfaces import Interface
 from benchmarks.measures import Figure, cpu_seconds, megabytes
 from headcount.lab.audience import Audience
 from headcount.lab.swarm import play
 from protocol.addresses import Group
-from protocol.interfaces import Interface
-from source_agent.estimation.ledger import MAX_PHASES
+from source_agent.estimation.evidence.ledger import MAX_PHASES
 from tests.support import Process, fetch_json, fresh_group, start_source, wait_for
 
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measures import Figure
-from source_agent.budget import regulator_gain
-from source_agent.estimation.asymmetric import SplitNoise
+from source_agent.core.budget import regulator_gain
+from source_agent.estimation.filters.asymmetric import SplitNoise
 
 F, H, Q = 0.99, 1.1, 1.5
 STANDARD = SplitNoise(shortfall=4, excess=4, damping=0)

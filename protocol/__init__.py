@@ -1,1 +1,1 @@
-"""What the two agents share: messages, the reply rule, keys and sockets. Not public API."""
+"""The wire: messages, their bytes, keys and the reply rule. No I/O. Not public API."""

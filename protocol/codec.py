@@ -8,8 +8,8 @@ the room for later additions.
 
 import hmac
 import struct
+from functools import lru_cache
 from ipaddress import IPv6Address
-from socket import AF_INET6, inet_pton
 
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
@@ -114,9 +114,13 @@ def _authenticate(data: bytes, length: int, tag_kind: int, keys: Keyring | None)
 
 def _pack_poll(poll: Poll) -> bytes:
     host, port = poll.origin
-    address = inet_pton(AF_INET6, host.partition("%")[0] if ":" in host else f"::ffff:{host}")
     timing = round(poll.interval * 1e6), round(poll.window * 1e6), round(poll.shape * 1e3)
-    return POLL_BODY.pack(*poll.slice, *poll.recheck, *timing, poll.holds, address, port)
+    return POLL_BODY.pack(*poll.slice, *poll.recheck, *timing, poll.holds, _pack_host(host), port)
+
+
+@lru_cache(maxsize=64)
+def _pack_host(host: str) -> bytes:
+    return IPv6Address(host.partition("%")[0] if ":" in host else f"::ffff:{host}").packed
 
 
 def _unpack_poll(ids: list[int], flags: int, body: bytes) -> Poll:

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Any
 
+from agent_common.host.netlink import IPAddress
 from protocol.addresses import Group
 from protocol.codec import decode_signed, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
 from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop
-from protocol.netlink import IPAddress
 from protocol.sampling import MASK_64
 from receiver_agent.schedule import Reply, Schedule
 

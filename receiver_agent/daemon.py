@@ -34,7 +34,7 @@ class Daemon(Receiver):
 
     async def _serve_metrics(self, listen: tuple[str, int], stack: AsyncExitStack) -> str:
         # These imports take 16 MB, so only those who ask pay for them.
-        from protocol.http_server import listen_on, serving, url_of
+        from agent_common.http_server import listen_on, serving, url_of
         from receiver_agent.metrics import respond
 
         sock = stack.enter_context(listen_on(*listen))

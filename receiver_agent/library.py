@@ -11,12 +11,12 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Self
 
+from agent_common.host.interfaces import Interface
+from agent_common.key_file import load_keys
+from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
 from protocol.errors import SetupError
-from protocol.interfaces import Interface
-from protocol.keys import load_keys
 from protocol.messages import check_label
-from protocol.throttle import ThrottledLog
 from receiver_agent.core import ReceiverCore
 from receiver_agent.listener import Listener
 from receiver_agent.membership import Membership, is_source_specific, parse_source

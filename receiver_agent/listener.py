@@ -11,10 +11,10 @@ import time
 
 from asyncio_dgram.aio import DatagramServer, from_socket
 
+from agent_common.throttle import ThrottledLog
 from protocol.addresses import format_endpoint
 from protocol.errors import BadPacketError, SetupError
 from protocol.messages import Poll
-from protocol.throttle import ThrottledLog
 from receiver_agent.core import MAX_REPLIES_PER_SECOND, Address, ReceiverCore
 from receiver_agent.membership import CHECK_SECONDS, Membership
 

@@ -9,13 +9,13 @@ import math
 import socket
 from ipaddress import ip_address, ip_network
 
-from protocol import sockets
+from agent_common.host import sockets
+from agent_common.host.interfaces import Interface, Link
+from agent_common.host.netlink import IPAddress
+from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
 from protocol.errors import SetupError
-from protocol.interfaces import Interface, Link
 from protocol.messages import Poll
-from protocol.netlink import IPAddress
-from protocol.throttle import ThrottledLog
 
 CHECK_SECONDS = 2.0
 SILENT_POLLS = 5

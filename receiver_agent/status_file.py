@@ -5,8 +5,8 @@ The host is degraded while the file exists, unless its first word is `ok`.
 
 from pathlib import Path
 
+from agent_common.text import read_text
 from protocol.errors import SetupError
-from protocol.text import read_text
 
 
 def trouble_in(path: Path) -> str | None:

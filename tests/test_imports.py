@@ -1,46 +1,69 @@
-"""Imports point one way: the command line, then the two agents, then the protocol."""
+"""Imports point one way: the command line, the two agents, what they share, the wire."""
 
 import ast
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests.support import ROOT
+
+SHARED = {"agent_common", "protocol"}
+EVIDENCE, FILTERS = "source_agent.estimation.evidence", "source_agent.estimation.filters"
+CORE = {"source_agent.core", "source_agent.estimation"}
 MAY_IMPORT = {
     "protocol": set(),
-    "receiver_agent": {"protocol"},
-    "source_agent": {"protocol"},
-    "headcount": {"protocol", "receiver_agent", "source_agent"},
+    "agent_common": {"protocol"},
+    "receiver_agent": SHARED,
+    "source_agent": SHARED,
+    EVIDENCE: {"protocol"},
+    FILTERS: {"protocol", EVIDENCE},
+    "source_agent.estimation": {"protocol"},
+    "source_agent.core": {"protocol", "agent_common.throttle", "source_agent.estimation"},
+    "source_agent.web": SHARED | CORE,
+    "source_agent.service": SHARED | CORE | {"source_agent.web"},
+    "headcount": SHARED | {"receiver_agent", "source_agent"},
 }
 CORES = [
     "receiver_agent/core.py",
     "receiver_agent/schedule.py",
-    *(f"source_agent/{name}.py" for name in ("core", "poller", "planner", "rounds", "budget")),
+    "source_agent/core/**/*.py",
     "source_agent/estimation/**/*.py",
 ]
+IO = {"asyncio", "socket", "time", "os", "pathlib"}
 
 
 def imported_by(pattern):
-    """The top-level names that these files import, inside functions too."""
+    """The full names that these files import, inside functions too."""
     files = list(ROOT.glob(pattern))
     assert files
-    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    return {name.partition(".")[0] for name in names}
+    names = set()
+    for node in (node for file in files for node in ast.walk(ast.parse(file.read_bytes()))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), "a relative import would slip past this test"
+            origin = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names |= {origin + alias.name for alias in node.names}
+    return names
+
+
+def inside(names, packages):
+    return {name for name in names if any(f"{name}.".startswith(f"{p}.") for p in packages)}
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_point_one_way(package):
-    ours = imported_by(f"{package}/**/*.py") & {*MAY_IMPORT, "tests", "benchmarks"}
-    assert ours - {package} == MAY_IMPORT[package]
+    names = imported_by(f"{package.replace('.', '/')}/**/*.py")
+    ours = inside(names, {*MAY_IMPORT, "tests", "benchmarks"})
+    assert ours == inside(names, {package, *MAY_IMPORT[package]})
 
 
 @pytest.mark.parametrize("core", CORES)
 def test_a_core_has_no_clock_and_no_socket(core):
-    assert not imported_by(core) & {"asyncio", "socket", "time", "os"}
+    assert not inside(imported_by(core), IO)
+
+
+def test_the_wire_has_no_socket_file_or_log():
+    assert not inside(imported_by("protocol/*.py"), {*IO, "logging"})
 
 
 def test_a_receiver_loads_nothing_heavy():

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import click
 
+from agent_common.host import kernel
+from agent_common.host.interfaces import Interface
+from agent_common.key_file import load_keys
 from headcount.commands.listening_options import listening_options
 from headcount.commands.parameters import DURATION
 from protocol.addresses import Group
-from protocol.interfaces import Interface
-from protocol.keys import load_keys
-from receiver_agent import host
-from receiver_agent.diagnosis import Diagnosis
+from receiver_agent.check.diagnosis import Diagnosis
+from receiver_agent.check.survey import Survey
 from receiver_agent.membership import parse_source
-from receiver_agent.survey import Survey
 
 EPILOG = """\b
 Example:
@@ -39,9 +39,9 @@ def command(
     keys = load_keys(key_file) if key_file else None
     survey = Survey(group, Interface(interface), sender, passive, keys)
     click.echo(f"Listening for {duration:g}s...", err=True)
-    rp_drops_before = host.rp_filter_drops()
+    rp_drops_before = kernel.rp_filter_drops()
     survey.listen(duration)
-    rp_drops = host.rp_filter_drops() - rp_drops_before
+    rp_drops = kernel.rp_filter_drops() - rp_drops_before
     diagnoses = [Diagnosis(survey, found, duration, rp_drops) for found in survey.findings]
     for diagnosis in diagnoses:
         _print(diagnosis)

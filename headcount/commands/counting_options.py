@@ -8,9 +8,9 @@ from typing import Any, TypeVar, get_args
 
 import click
 
-from source_agent.config import Counting
-from source_agent.layers import from_flags, merge
-from source_agent.settings import EstimatorName, Sampling, Settings
+from agent_common.settings.layers import from_flags, merge
+from source_agent.core.settings import EstimatorName, Sampling, Settings
+from source_agent.service.config import Counting
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

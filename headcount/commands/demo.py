@@ -7,7 +7,7 @@ import click
 
 from headcount.commands.parameters import DURATION, ENDPOINT
 from headcount.lab.demo.run import run_demo
-from source_agent.config import HTTP_PORT
+from source_agent.service.config import HTTP_PORT
 
 
 @click.command()

@@ -2,7 +2,7 @@
 
 import click
 
-from protocol.keys import new_key_line
+from agent_common.key_file import new_key_line
 
 EPILOG = """\b
 Example, readable by its owner alone:

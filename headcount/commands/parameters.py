@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
+from agent_common.text import parse_duration
 from protocol.addresses import Group, parse_endpoint
 from protocol.errors import SetupError
-from protocol.text import parse_duration
 
 
 class Parsed(click.ParamType[Any]):

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 
+from agent_common.text import parse_duration
 from headcount.commands.counting_options import counting_options, counting_settings
 from headcount.commands.parameters import DURATION, Parsed
 from headcount.commands.trace_options import DEFAULT_DURATION, AudienceFlags, audience_options
@@ -21,8 +22,7 @@ from headcount.lab.comparison import compare
 from headcount.lab.results import WARM_UP, Rounds, Score
 from headcount.lab.simulator import Simulation
 from protocol.errors import SetupError
-from protocol.text import parse_duration
-from source_agent.settings import Settings
+from source_agent.core.settings import Settings
 
 MAX_ROUNDS = 5_000_000
 PLOT_FORMATS = ("", ".png", ".svg", ".pdf", ".jpg")

@@ -10,14 +10,14 @@ from typing import Any
 
 import click
 
+from agent_common.host.interfaces import Interface
+from agent_common.key_file import load_keys
+from agent_common.settings.layers import Layer, key_for
 from headcount.commands.counting_options import counting_options
 from protocol.addresses import ACK_PORT, POLL_PORT, format_endpoint
 from protocol.errors import SetupError
-from protocol.interfaces import Interface
-from protocol.keys import load_keys
-from source_agent.config import ESTIMATOR_OF, HTTP_PORT, Config, gather
-from source_agent.daemon import Daemon
-from source_agent.layers import Layer, key_for
+from source_agent.service.config import ESTIMATOR_OF, HTTP_PORT, Config, gather
+from source_agent.service.daemon import Daemon
 
 EPILOG = """\b
 Example:

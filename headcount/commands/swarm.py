@@ -8,12 +8,12 @@ from pathlib import Path
 import click
 import numpy as np
 
+from agent_common.host.interfaces import Interface
+from agent_common.key_file import load_keys
 from headcount.commands.parameters import DURATION, GROUP
 from headcount.commands.trace_options import AudienceFlags, audience_options
 from headcount.lab.swarm import play
 from protocol.addresses import Group
-from protocol.interfaces import Interface
-from protocol.keys import load_keys
 
 EPILOG = """\b
 Examples:

@@ -10,7 +10,7 @@ from headcount.lab.audience import Audience
 from headcount.lab.baselines import BASELINES, Conditions
 from headcount.lab.network import Path
 from headcount.lab.results import Rounds, Score
-from source_agent.settings import EstimatorName, Settings
+from source_agent.core.settings import EstimatorName, Settings
 
 
 def compare(

@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from headcount.lab.results import Rounds
-from source_agent.settings import Settings
+from source_agent.core.settings import Settings
 
 TRUTH, ESTIMATE, LOAD, BUDGET = "#222222", "#0072b2", "#009e73", "#d55e00"
 

@@ -14,10 +14,10 @@ from headcount.lab.network import Network, Path
 from protocol.addresses import Group
 from protocol.codec import decode
 from protocol.messages import Poll, Stop
-from source_agent.core import Source
-from source_agent.rounds import PINNED_LIMIT
-from source_agent.settings import Settings
-from source_agent.snapshot import Snapshot
+from source_agent.core.rounds import PINNED_LIMIT
+from source_agent.core.settings import Settings
+from source_agent.core.snapshot import Snapshot
+from source_agent.core.source import Source
 
 GROUP = Group.parse("239.255.0.1")
 

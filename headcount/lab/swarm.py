@@ -12,14 +12,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from agent_common.host.interfaces import Interface
+from agent_common.throttle import ThrottledLog
 from headcount.lab.audience import Audience
 from headcount.lab.crowd import REPLY, Crowd, Replies, silenced_by
 from protocol.addresses import Group
 from protocol.codec import decode_signed
-from protocol.interfaces import Interface
 from protocol.keys import Key, Keyring
 from protocol.messages import Poll, Stop
-from protocol.throttle import ThrottledLog
 from receiver_agent.core import MAX_SOURCES, Address, ReceiverCore, put_capped
 from receiver_agent.listener import Listener
 from receiver_agent.membership import Membership

@@ -1,1 +1,1 @@
-"""From rounds of ACKs to a count. census.py joins the parts; interface.py is what they share."""
+"""From rounds of ACKs to a count. census.py joins the evidence to a filter."""

@@ -10,16 +10,16 @@ import math
 from dataclasses import replace
 
 from protocol.sampling import Slice
-from source_agent.estimation.catalogue import make_estimator
-from source_agent.estimation.churn import Churn
-from source_agent.estimation.delivery import Delivery, trials_against
-from source_agent.estimation.interface import Estimate, Observation
-from source_agent.estimation.ledger import Ledger
-from source_agent.estimation.sample import Sample
-from source_agent.estimation.shares import Shares
-from source_agent.estimation.shortfall import Shortfalls
-from source_agent.settings import Settings
-from source_agent.snapshot import Members
+from source_agent.core.settings import Settings
+from source_agent.core.snapshot import Members
+from source_agent.estimation.evidence.churn import Churn
+from source_agent.estimation.evidence.delivery import Delivery, trials_against
+from source_agent.estimation.evidence.ledger import Ledger
+from source_agent.estimation.evidence.sample import Sample
+from source_agent.estimation.evidence.shares import Shares
+from source_agent.estimation.evidence.shortfall import Shortfalls
+from source_agent.estimation.filters.catalogue import make_estimator
+from source_agent.estimation.filters.interface import Estimate, Observation
 
 Z_95 = 1.96
 

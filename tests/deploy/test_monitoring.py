@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 import pytest
 import yaml
 
-from source_agent.metrics import PER_GROUP
+from source_agent.web.metrics import PER_GROUP
 from tests.deploy.dashboard import DASHBOARD, QUERIES, interpolate
 from tests.deploy.images import ROOT, output
 

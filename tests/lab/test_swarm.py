@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from protocol.keys import new_key_line
+from agent_common.key_file import new_key_line
 from tests.support import (
     Process,
     fetch_json,

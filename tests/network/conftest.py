@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from protocol.keys import new_key_line
+from agent_common.key_file import new_key_line
 from tests.network.machines import Machine
 from tests.network.namespaces import Network
 

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pytest
 
+from agent_common.host.sockets import IP_PKTINFO
+from agent_common.key_file import load_keys, new_key_line
 from protocol.addresses import ACK_PORT, POLL_PORT
 from protocol.codec import decode, encode
-from protocol.keys import Key, load_keys, new_key_line
+from protocol.keys import Key
 from protocol.messages import Ack
 from protocol.sampling import RING
-from protocol.sockets import IP_PKTINFO
 from receiver_agent.core import MAX_REPLIES_PER_SECOND, REPLY_BURST
 from tests.network.machines import GROUP, Capture
 from tests.receiver.poller import HandPoller

@@ -1,6 +1,6 @@
 import pytest
 
-from protocol.keys import new_key_line
+from agent_common.key_file import new_key_line
 from tests.receiver.poller import HandPoller
 from tests.support import fresh_group
 

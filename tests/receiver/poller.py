@@ -4,13 +4,13 @@ import itertools
 import os
 import time
 
+from agent_common.host.interfaces import Interface
+from agent_common.host.sockets import SourceSocket
 from protocol.addresses import Group
 from protocol.codec import decode, encode
-from protocol.interfaces import Interface
 from protocol.keys import Keyring
 from protocol.messages import Poll
 from protocol.sampling import RING, Slice
-from protocol.sockets import SourceSocket
 from tests.support import PATIENCE, wait_for
 
 

@@ -8,7 +8,7 @@ import urllib.error
 
 import pytest
 
-from protocol.keys import load_keys
+from agent_common.key_file import load_keys
 from receiver_agent.status_file import trouble_in
 from tests.receiver.poller import HandPoller
 from tests.support import Process, fetch, fresh_group, refusal, run, scrape, wait_for_metric

@@ -10,10 +10,10 @@ import threading
 import pytest
 
 import receiver_agent
+from agent_common.host.kernel import subscribed_on
+from agent_common.key_file import load_keys, new_key_line
 from protocol.addresses import Group
-from protocol.keys import load_keys, new_key_line
 from receiver_agent import Receiver, SetupError, ThreadedReceiver
-from receiver_agent.host import subscribed_on
 from tests.receiver.poller import HandPoller
 from tests.support import PATIENCE, fresh_group
 

@@ -11,7 +11,7 @@ from headcount.lab.audience import Audience
 from headcount.lab.network import Path
 from headcount.lab.results import Rounds
 from headcount.lab.simulator import Simulation
-from source_agent.settings import Settings
+from source_agent.core.settings import Settings
 
 SEEDS = range(1, 1 + int(os.environ.get("SEEDS") or 2))
 BUDGET = Settings().budget

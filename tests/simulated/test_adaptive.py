@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from headcount.lab.results import Score
-from source_agent.estimation import ledger
+from source_agent.estimation.evidence import ledger
 from tests.simulated.runs import following, misses, play, start, steady
 
 SHOW = {0: 1000, 200: 1000, 500: 6000, 800: 6000, 900: 1500, 1200: 1200}

@@ -6,7 +6,7 @@ import pytest
 from headcount.lab.network import Path
 from headcount.lab.results import Score
 from protocol.errors import Drop
-from source_agent.estimation import asymmetric
+from source_agent.estimation.filters import asymmetric
 from tests.simulated.runs import LIFETIMES, following, hold, misses, play, start, steady
 
 BURSTS = Path(burst_rate=0.02, burst_loss=0.8)

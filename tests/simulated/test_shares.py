@@ -2,7 +2,7 @@
 
 import pytest
 
-from source_agent.estimation.shares import EXPIRY_ROUNDS, MAX_LABELS, OTHER_LABELS
+from source_agent.estimation.evidence.shares import EXPIRY_ROUNDS, MAX_LABELS, OTHER_LABELS
 from tests.simulated.runs import hold, play, start, steady
 
 

@@ -9,14 +9,14 @@ from ipaddress import IPv4Address
 
 from rich.console import Console
 
+from agent_common.host.sockets import group_socket
 from headcount.lab.demo.show import MOST_MEMBERS, Show, make_room
 from headcount.lab.demo.view import LiveView, PlainView, Round, Score
 from protocol.addresses import Group, format_endpoint
 from protocol.errors import SetupError
-from protocol.sockets import group_socket
-from source_agent.config import HTTP_PORT, Config
-from source_agent.daemon import Daemon, Witness
-from source_agent.snapshot import Snapshot
+from source_agent.core.snapshot import Snapshot
+from source_agent.service.config import HTTP_PORT, Config
+from source_agent.service.daemon import Daemon, Witness
 
 INTERVAL = 0.25
 BUDGET = 160

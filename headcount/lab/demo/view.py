@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from source_agent.snapshot import Snapshot
+from source_agent.core.snapshot import Snapshot
 
 MAX_CHART_ROWS = 20
 MAX_CHART_COLUMNS = 120

@@ -3,8 +3,8 @@
 import unicodedata
 from pathlib import Path
 
+from agent_common.text import decode_text
 from protocol.errors import SetupError
-from protocol.text import decode_text
 
 MAX_BYTES = 200_000_000
 MAX_LINES = 5_000_000

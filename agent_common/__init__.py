@@ -1,0 +1,1 @@
+"""What both agents need: the host, settings, text and HTTP. Not public API."""

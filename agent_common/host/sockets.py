@@ -1,0 +1,181 @@
+"""Every multicast socket is made here, and each workaround names its system and reason.
+
+All are non-blocking and stay unconnected. Linux reports an ICMP error to a connected socket by
+failing its next send, so one absent peer would cost every second datagram.
+"""
+
+import errno
+import socket
+import struct
+from array import array
+from contextlib import suppress
+from ipaddress import ip_address
+
+from agent_common.host.interfaces import Link
+from agent_common.host.netlink import IPAddress, family_of
+from protocol.addresses import Group
+from protocol.errors import SetupError
+
+ACK_BUFFER_BYTES = 8 << 20
+
+# Linux's values. Python 3.11 has none of these.
+IP_PKTINFO = 8
+MCAST_JOIN_GROUP, MCAST_LEAVE_GROUP = 42, 45
+MCAST_JOIN_SOURCE_GROUP = 46
+SO_ATTACH_FILTER, SO_RCVBUFFORCE, SO_MEMINFO = 26, 33, 55
+
+
+class SourceSocket:
+    """The source's socket for one IP version: polls leave from it, and ACKs return to it.
+
+    A poll sent on a link leaves from exactly `(link.address, port)`, or does not leave.
+    """
+
+    def __init__(self, version: int, port: int, ttl: int) -> None:
+        self.socket = sock = _udp(version)
+        if version == 4:
+            sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
+        else:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, ttl)
+        # Linux: the default buffer holds 256 ACKs and drops the rest without an error. Only a
+        # privileged process may go past net.core.rmem_max; for others the size is cut to it.
+        try:
+            sock.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, ACK_BUFFER_BYTES)
+        except OSError:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, ACK_BUFFER_BYTES)
+        # The wildcard outlives a change of address. There is no SO_REUSEADDR, because of two
+        # sockets on a port only one gets the unicast.
+        try:
+            sock.bind(("", port))
+        except OSError as error:
+            sock.close()
+            cause = f"cannot take ACK port {port}: {error.strerror}"
+            raise SetupError(f"{cause}; choose another with --ack-port") from None
+        self.port: int = sock.getsockname()[1]
+
+    def send(self, data: bytes, group: Group, link: Link) -> None:
+        """Multicast a datagram. Raises OSError if it did not leave."""
+        if link.address is None:
+            raise OSError(errno.EADDRNOTAVAIL, f"{link.name} has no address")
+        # Linux: by index alone, a datagram on `lo` leaves from 0.0.0.0. Naming both with each
+        # send also leaves nothing in the socket to go stale when either changes.
+        sender = ip_address(link.address).packed
+        if group.address.version == 4:
+            info = socket.IPPROTO_IP, IP_PKTINFO, struct.pack("i4s4x", link.ifindex, sender)
+        else:
+            packed = struct.pack("16sI", sender, link.ifindex)
+            info = socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, packed
+        self.socket.sendmsg([data], [info], 0, (str(group.address), group.port))
+
+    @property
+    def buffer_bytes(self) -> int:
+        """The receive buffer that was granted, to compare with ACK_BUFFER_BYTES."""
+        # Linux: the figure reads back doubled, for the kernel's own bookkeeping.
+        return self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+
+    @property
+    def kernel_drops(self) -> int:
+        """Datagrams that the kernel has dropped at this socket so far, modulo 2**32."""
+        # Linux: SO_MEMINFO's ninth number. Unlike SO_RXQ_OVFL it costs nothing per datagram.
+        try:
+            return array("I", self.socket.getsockopt(socket.SOL_SOCKET, SO_MEMINFO, 36))[8]
+        except OSError:
+            return 0
+
+    def close(self) -> None:
+        self.socket.close()
+
+
+def group_socket(group: Group, link: Link | None) -> socket.socket:
+    """A socket that hears a group's polls, on one link or on any. It has not joined.
+
+    Linux: until it does, it hears the group exactly while another socket on the host is a
+    member, as IP_MULTICAST_ALL is on by default. That is a passive receiver.
+    """
+    sock = _udp(group.address.version)
+    try:
+        if link:
+            _hear_only(sock, link)
+        # Linux: bound to the wildcard, it would hear every group on this port, and unicast too.
+        scope = (0, link.ifindex) if link and group.address.version == 6 else ()
+        _bind_shared(sock, (str(group.address), group.port, *scope))
+    except OSError as error:
+        sock.close()
+        if error.errno not in (errno.EADDRINUSE, errno.EACCES):
+            raise
+        cure = "poll on another port, with --group ADDR:PORT on both sides"
+        raise SetupError(f"cannot listen on {group}: {error.strerror}; {cure}") from None
+    return sock
+
+
+def needs_link(group: Group) -> bool:
+    """Whether even a passive socket must name its link: ffx1:: and ffx2:: differ on each."""
+    return group.address.version == 6 and group.address.packed[1] & 0xF in (1, 2)
+
+
+def join(sock: socket.socket, group: Group, link: Link, source: IPAddress | None = None) -> None:
+    """Join by index, as "any" would leave the choice to the default route. Raises OSError.
+
+    Linux: a socket may hold 20 groups (igmp_max_memberships), so give each group its own.
+    """
+    level = socket.IPPROTO_IP if group.address.version == 4 else socket.IPPROTO_IPV6
+    # struct group_req: an index, then a sockaddr_storage at the alignment of a long.
+    request = struct.pack("I0L", link.ifindex) + _sockaddr(group.address)
+    # Linux: only a new membership sends the report that refreshes a switch, so leave first.
+    with suppress(OSError):
+        sock.setsockopt(level, MCAST_LEAVE_GROUP, request)
+    if source:
+        sock.setsockopt(level, MCAST_JOIN_SOURCE_GROUP, request + _sockaddr(source))
+    else:
+        sock.setsockopt(level, MCAST_JOIN_GROUP, request)
+
+
+def _udp(version: int) -> socket.socket:
+    try:
+        sock = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
+    except OSError as error:
+        cure = "raise `ulimit -n`" if error.errno == errno.EMFILE else f"enable IPv{version}"
+        raise SetupError(f"cannot open an IPv{version} socket: {error.strerror}; {cure}") from None
+    sock.setblocking(False)
+    if version == 6:
+        # Linux: otherwise the IPv6 wildcard takes the port for IPv4 as well.
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+    return sock
+
+
+def _bind_shared(sock: socket.socket, address: tuple[object, ...]) -> None:
+    """Linux: sockets share a port if all set SO_REUSEADDR, or if all set SO_REUSEPORT.
+
+    The second is only for a port that an application holds that way. Among such sockets Linux
+    6.18 hands a datagram that one source filter passes to any of them, picked by a hash.
+    """
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        sock.bind(address)
+    except OSError:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+        sock.bind(address)
+
+
+def _hear_only(sock: socket.socket, link: Link) -> None:
+    """Drop what arrives on other interfaces.
+
+    Linux: a socket hears its group wherever anyone has joined it. SO_BINDTODEVICE would stop
+    that, but would also force the ACKs onto a link that may be a one-way feed.
+    """
+    program = [
+        (0x20, 0, 0, 0xFFFFF008),  # load the arrival interface's index
+        (0x15, 0, 1, link.ifindex),  # if it is ours,
+        (0x06, 0, 0, 0xFFFFFFFF),  # keep the datagram,
+        (0x06, 0, 0, 0),  # else drop it
+    ]
+    code = array("B", b"".join(struct.pack("HBBI", *step) for step in program))
+    pointer = struct.pack("HP", len(program), code.buffer_info()[0])
+    # Sandboxes that emulate Linux may lack filters. Hearing too much beats hearing nothing.
+    with suppress(OSError):
+        sock.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, pointer)
+
+
+def _sockaddr(address: IPAddress) -> bytes:
+    before_address = "H2x" if address.version == 4 else "H6x"
+    return (struct.pack(before_address, family_of(address)) + address.packed).ljust(128, b"\0")

@@ -1,0 +1,96 @@
+"""Where settings come from: flags, HEADCOUNT_* variables and a TOML file.
+
+Each gives a layer of unchecked values. A value remembers its origin, so that an error can point
+at the place to mend.
+"""
+
+import logging
+import os
+import tomllib
+from collections.abc import Collection, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agent_common.text import read_text
+from protocol.errors import SetupError
+
+log = logging.getLogger(__name__)
+
+PREFIX = "HEADCOUNT_"
+
+
+class Given(NamedTuple):
+    value: Any
+    origin: str
+
+
+Layer = dict[str, Given]
+
+
+def key_for(name: str) -> str:
+    """A setting as the file spells it, and as its flag does after the dashes."""
+    return name.replace("_", "-")
+
+
+def from_flags(flags: Mapping[str, Any]) -> Layer:
+    """The flags that were typed. Click gives None or () for the others."""
+    return {
+        name: Given(value, f"--{key_for(name)}")
+        for name, value in flags.items()
+        if value not in (None, ())
+    }
+
+
+def from_variables(environ: Mapping[str, str], names: Collection[str]) -> Layer:
+    """The variables that are set. An empty one is not, as Compose passes on what is unset."""
+    layer = {}
+    for variable, value in environ.items():
+        if not variable.startswith(PREFIX) or not value.strip():
+            continue
+        name = variable.removeprefix(PREFIX).lower()
+        if name in names:
+            layer[name] = Given(value.strip(), variable)
+        # A receiver's variables, and those that Kubernetes makes for a service, share the prefix.
+        elif near := get_close_matches(name, names, n=1, cutoff=0.8):
+            log.warning("%s is ignored; did you mean %s?", variable, PREFIX + near[0].upper())
+    return layer
+
+
+def from_file(path: Path, names: Collection[str]) -> Layer:
+    try:
+        table = tomllib.loads(read_text(path, "config file"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        cure = 'write each setting once, as key = value, with text in quotes: interval = "1s"'
+        raise SetupError(f"{path} is not TOML: {error}; {cure}") from None
+    layer = {}
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if isinstance(value, dict):
+            raise SetupError(f"{path} has a section {key!r}; put all keys at the top level")
+        if name not in names:
+            (nearest,) = get_close_matches(name.lower(), names, n=1, cutoff=0)
+            raise SetupError(f"{path} has an unknown key {key!r}; did you mean {key_for(nearest)}?")
+        if name in layer:
+            raise SetupError(f"{path} sets {key_for(name)} in two spellings; remove one")
+        if name == "key_file" and isinstance(value, str) and value:
+            # A service's working directory is not one that the file's author would think of.
+            value = str(path.parent / os.path.expanduser(value))
+        layer[name] = Given(value, f"{key} in {path}")
+    return layer
+
+
+def merge(*layers: Layer) -> Layer:
+    """One layer out of several, given from the weakest to the strongest."""
+    merged: Layer = {}
+    for layer in layers:
+        # These two are one choice, of how p is set.
+        choices = [layer[name].origin for name in ("budget", "probability") if name in layer]
+        if len(choices) == 2:
+            cause = "{} steers p and {} pins it".format(*choices)
+            raise SetupError(f"{cause}; give only one of them")
+        if choices:
+            merged.pop("budget", None)
+            merged.pop("probability", None)
+        merged |= layer
+    return merged

@@ -1,0 +1,1 @@
+"""`headcount check`: survey.py gathers the facts, and diagnosis.py explains them."""

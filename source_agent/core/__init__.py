@@ -1,0 +1,1 @@
+"""The source without I/O. source.py is the way in."""

@@ -1,0 +1,72 @@
+"""Chooses the slices that a group's polls ask."""
+
+from random import Random
+
+from protocol.messages import Poll
+from protocol.sampling import NOBODY, RING, Slice, width_for
+from source_agent.core.settings import Settings
+from source_agent.estimation.census import Census
+from source_agent.estimation.evidence.delivery import SHORT_LAP
+
+HOLD_TOLERANCE = 1.25
+"""A poll is replaced before its hold is up if p should be this factor higher or lower."""
+
+
+class Planner:
+    def __init__(self, group_id: int, source_id: int, settings: Settings, rng: Random) -> None:
+        self._ids = group_id, source_id
+        self._settings = settings
+        self._rng = rng
+        self._salt = rng.getrandbits(64)
+        self._next_round = 0
+        self._poll: Poll | None = None
+        self._probability = 0.0
+
+    def poll(
+        self, census: Census, probability: float, window: float, shape: float, settled: bool
+    ) -> Poll:
+        """The next round's poll. `settled` lets it hold for several rounds."""
+        # With everyone asked, a new salt changes nothing but to blind the ledger.
+        independent = not self._settings.sweeps and probability < 1
+        asked, recheck = self._slices(census, probability, independent)
+        steady = settled and not census.doubted and not census.delivery.unsure
+        holds = self._settings.poll_every if steady else 1
+        timing = self._settings.interval, window, shape
+        self._poll = Poll(*self._ids, self._next_round, asked, *timing, holds, independent, recheck)
+        self._probability = probability
+        self._next_round += 1
+        return self._poll
+
+    def hold(self, census: Census, beat: int, probability: float) -> bool:
+        """Let the last poll serve for the next round too, if it can."""
+        assert self._poll
+        drift = max(probability / self._probability, self._probability / probability)
+        if beat >= self._poll.holds or census.doubted or drift > HOLD_TOLERANCE:
+            return False
+        self._next_round += 1
+        return True
+
+    def _slices(self, census: Census, probability: float, independent: bool) -> tuple[Slice, Slice]:
+        last = census.last_slice
+        if census.doubted:
+            return census.doubted, NOBODY
+
+        # In a short lap every slice is soon asked again anyway.
+        needs_recheck = last and (independent or probability < SHORT_LAP)
+        share = census.delivery.recheck_share if needs_recheck else 0.0
+        # A budget covers the recheck. A pinned p is the main slice's alone.
+        width = width_for(probability if self._settings.probability else probability / (1 + share))
+
+        if independent:
+            asked = Slice(self._rng.getrandbits(64), 0, width)
+        elif last:
+            asked = Slice(last.salt, (last.cursor + last.width) % RING, width)
+        else:
+            asked = Slice(self._salt, 0, width)
+        return asked, self._part_of(last, round(share * width)) if last and share else NOBODY
+
+    def _part_of(self, whole: Slice, width: int) -> Slice:
+        """Placed at random, because the last to reply are the likeliest to have been late."""
+        width = min(width, whole.width)
+        cursor = whole.cursor + self._rng.randint(0, whole.width - width)
+        return Slice(whole.salt, cursor % RING, width)

@@ -1,0 +1,181 @@
+"""One group's rounds: what to ask next, and what becomes of the answers."""
+
+import logging
+import math
+from collections import Counter, deque
+from random import Random
+
+from agent_common.throttle import ThrottledLog
+from protocol.addresses import Group
+from protocol.errors import Drop
+from protocol.keys import Key
+from protocol.messages import Ack, Poll, Stop
+from protocol.sampling import RING
+from source_agent.core.budget import Regulator
+from source_agent.core.lateness import Lateness
+from source_agent.core.planner import Planner
+from source_agent.core.rounds import PINNED_LIMIT, Round
+from source_agent.core.settings import Settings
+from source_agent.core.snapshot import Snapshot
+from source_agent.estimation.census import Census
+
+STALL = 0.5
+"""A round that is ended this many intervals late is no observation: we were not listening."""
+LATE_HORIZON = 2.0
+"""Seconds for which an ended round is kept, to tell its late ACKs from copies."""
+MAX_EARLY_ACKS = 1000
+
+
+class Poller:
+    def __init__(
+        self, group: Group, source_id: int, settings: Settings, rng: Random, first_poll: float
+    ) -> None:
+        self.group = group
+        self.deadline = first_poll
+        self.key: Key | None = None
+        """The key that signed the poll in force."""
+        self._settings = settings
+        self._census = Census(settings)
+        self._regulator = Regulator(settings.target)
+        self._lateness = Lateness(settings.interval)
+        self._planner = Planner(group.id, source_id, settings, rng)
+        self._log = ThrottledLog(logging.getLogger(__name__))
+
+        self._round: Round | None = None
+        self._polled_at = first_poll
+        self._poll_left = False
+        self._early: list[Ack] = []
+        self._ended: deque[Round] = deque(maxlen=1 + math.ceil(LATE_HORIZON / settings.interval))
+        self._late = 0
+        self._dropped: Counter[Drop] = Counter()
+
+        self._pinned = settings.probability
+        self._probability = self._pinned or self._regulator.probability
+        self._polls = self._acks = self._rounds = self._arrivals = self._round_acks = 0
+        self._observed_at: float | None = None
+        self._known = False
+
+    def next_round(
+        self, now: float, key: Key | None, origin: tuple[str, int] | None
+    ) -> Poll | None:
+        """End the current round and begin the next. Returns its poll, unless the last one holds."""
+        last = self._round
+        observed = last is not None and self._end(last, now)
+        probability = self._pinned or self._regulator.probability
+        limit = PINNED_LIMIT if self._pinned else self._regulator.limit
+
+        poll = None
+        if last and observed and key is self.key and self._holds_on(last, probability):
+            self._round = Round(last.poll, last.beat + 1, self._polled_at, limit, self._dropped)
+        else:
+            window = self._lateness.window
+            shape = 0.0 if self._pinned else self._regulator.shape(window)
+            settled = bool(self._pinned) or not self._regulator.probing
+            poll = self._planner.poll(self._census, probability, window, shape, settled)
+            poll = poll._replace(origin=origin) if origin else poll
+            self._round = Round(poll, 0, now, limit, self._dropped)
+            self.key, self._polled_at, self._poll_left = key, now, True
+            self._polls += 1
+        self.deadline = self._round.start + self._settings.interval
+        self._count_early(self._round)
+        return poll
+
+    def poll_failed(self) -> None:
+        self._poll_left = False
+        self._polls -= 1
+
+    def round_for(self, ack: Ack) -> Round | None:
+        """The open round that an ACK answers. If it answers another, it is dealt with here."""
+        current = self._round
+        if current and ack.round == current.number:
+            return current
+        if not current or ack.round > current.number:
+            self._keep_early(ack)
+            return None
+        ended = next((old for old in self._ended if old.number == ack.round), None)
+        reason = ended.note_late(ack) if ended else Drop.LATE
+        self._dropped[reason] += 1
+        # Only an ACK that is known to be no replay may have a say in how we poll.
+        self._late += bool(ended) and reason is Drop.LATE
+        return None
+
+    def stop(self, now: float) -> Stop:
+        assert self._round
+        return self._round.stop(now)
+
+    def snapshot(self) -> Snapshot:
+        census = self._census
+        members = census.members() if self._known else None
+        return Snapshot(
+            group=self.group,
+            members=members,
+            probability=self._probability,
+            interval=self._settings.interval,
+            budget=None if self._pinned else self._settings.budget,
+            polls=self._polls,
+            acks=self._acks,
+            rounds=self._rounds,
+            round_acks=self._round_acks,
+            observed_at=self._observed_at,
+            delivery=census.delivery.measured,
+            joins_per_second=census.churn.joins_per_second() if members else None,
+            mean_lifetime=census.churn.mean_lifetime() if members else None,
+            labels=census.shares.by_label(members.estimate) if members else {},
+            degraded=census.shares.degraded if members and members.estimate >= 0.5 else None,
+            dropped=dict(self._dropped),
+        )
+
+    def _end(self, ended: Round, now: float) -> bool:
+        """Close a round and learn from it. Returns whether it was an observation."""
+        sample = ended.close()
+        late, self._late = self._late, 0
+        self._account(ended, late, now)
+
+        stalled = now - self.deadline > STALL * self._settings.interval
+        swamped = late > 3 * ended.acks
+        if swamped:
+            # The members are there, but their answers cannot be laid to a count.
+            self._known = False
+            self._regulator.back_off(late)
+        if swamped or stalled or not self._poll_left:
+            self._census.wait(sample.time)
+            return False
+
+        if self._census.observe(sample):
+            self._regulator.steer(sample.answers.count, sample.answers.slice.probability)
+        self._known = bool(self._pinned) or not self._regulator.probing
+        self._observed_at = now
+        return True
+
+    def _account(self, ended: Round, late: int, now: float) -> None:
+        self._ended.append(ended)
+        self._rounds += 1
+        self._acks += ended.acks
+        self._probability = self._pinned or ended.poll.slice.width / RING
+        arrivals = self._acks + self._dropped.total()
+        self._round_acks, self._arrivals = arrivals - self._arrivals, arrivals
+        self._lateness.record(ended.acks, late)
+        if self._lateness.serious:
+            advice = "raise --interval (now %g s) well above the round trip"
+            message = f"group %s: ACKs arrive after their round and are not counted; {advice}"
+            self._log.warn("late", now, message, self.group, self._settings.interval)
+
+    def _holds_on(self, last: Round, probability: float) -> bool:
+        """Whether the last poll reaches to the next round, and is still what we would ask."""
+        return not last.stops and self._planner.hold(self._census, last.beat + 1, probability)
+
+    def _keep_early(self, ack: Ack) -> None:
+        """A heartbeat runs on the receiver's clock, and may come just before its round opens."""
+        current = self._round
+        expected = (
+            current and ack.round == current.number + 1 < current.poll.round + current.poll.holds
+        )
+        if expected and len(self._early) < MAX_EARLY_ACKS:
+            self._early.append(ack)
+        else:
+            self._dropped[Drop.OUTSIDE_SLICE] += 1
+
+    def _count_early(self, opened: Round) -> None:
+        early, self._early = self._early, []
+        for ack in early:
+            opened.add(opened.tally_for(ack), ack.phase, round(ack.age * 1e3))

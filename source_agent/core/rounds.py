@@ -1,0 +1,131 @@
+"""One round's ACKs, from the poll to the sample that the estimators get.
+
+A phase is counted once, and only inside the slice that was asked. A round holds at most
+MAX_ROUND_ACKS phases and MAX_ROUND_LABELS labels.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocol.errors import Drop
+from protocol.messages import Ack, Poll, Stop
+from protocol.sampling import NOBODY, RING, Slice, place_reached
+from source_agent.estimation.evidence.sample import Answers, Sample
+from source_agent.estimation.evidence.shares import OTHER_LABELS
+
+MAX_ROUND_ACKS = 400_000
+PINNED_LIMIT = MAX_ROUND_ACKS // 2
+"""Where a round is stopped if p is pinned, and there is no budget to say."""
+MAX_ROUND_LABELS = 256
+MAX_STOPS = 16
+
+
+@dataclass(slots=True)
+class Tally:
+    """Counts the ACKs to one slice that have one label and status."""
+
+    cursor: int
+    width: int
+    ages: dict[int, int]
+    """Milliseconds, by offset into the slice. The tallies of one slice share this."""
+    count: int = 0
+
+
+class Round:
+    def __init__(
+        self, poll: Poll, beat: int, polled_at: float, limit: int, dropped: Counter[Drop]
+    ) -> None:
+        self.poll = poll
+        self.beat = beat
+        self.number = poll.round + beat
+        self.start = polled_at + beat * poll.interval
+        self.open = True
+        self.acks = 0
+        self.stops = 0
+        self._polled_at = polled_at
+        self._limit = self._stop_at = limit
+        self._dropped = dropped
+        self._asked = poll.slice_at(beat)
+        self._covered = self._asked.width
+        self._rechecked = NOBODY if beat else poll.recheck
+        self._ages: dict[int, int] = {}
+        self._recheck_ages: dict[int, int] = {}
+        self._tallies: dict[tuple[str, bool], Tally] = {}
+
+    def tally_for(self, ack: Ack) -> Tally:
+        asked, ages = self._slice_of(ack)
+        tally = Tally(asked.cursor, asked.width, ages)
+        if ack.recheck:
+            return tally  # its members' labels were counted a round ago
+        known = (ack.label, ack.degraded) in self._tallies
+        label = ack.label if known or len(self._tallies) < MAX_ROUND_LABELS else OTHER_LABELS
+        return self._tallies.setdefault((label, ack.degraded), tally)
+
+    def add(self, tally: Tally, phase: int, age_ms: int) -> bool:
+        """Count an ACK, or the reason why not. True asks for a stop to be sent."""
+        offset = (phase - tally.cursor) % RING
+        if offset >= tally.width or phase >= RING:
+            self._dropped[Drop.OUTSIDE_SLICE] += 1
+        elif offset in tally.ages:
+            self._dropped[Drop.DUPLICATE] += 1
+        elif self.acks >= MAX_ROUND_ACKS:
+            self._dropped[Drop.OVERFLOW] += 1
+            self._covered = min(self._covered, offset + 1)
+        else:
+            tally.ages[offset] = age_ms
+            tally.count += 1
+            self.acks += 1
+            return self.acks >= self._stop_at
+        return False
+
+    def stop(self, now: float) -> Stop:
+        """Narrow the slice to the receivers whose turn has come.
+
+        A stop travels as long as the poll did, so they will have answered before it arrives.
+        It can be lost like any packet, and is repeated for as long as ACKs keep coming.
+        """
+        share = min(1.0, max(0.0, now - self.start) / self.poll.window)
+        reached = round(self._asked.width * place_reached(share, self.poll.shape))
+        self._covered = max(1, min(self._covered, reached))
+        self.stops += 1
+        more = 1 + self._limit // 16 * 2 ** (self.stops // 4)
+        self._stop_at = self.acks + (more if self.stops < MAX_STOPS else MAX_ROUND_ACKS)
+        return Stop(self.poll.group_id, self.poll.source_id, self.number, self._covered)
+
+    def close(self) -> Sample:
+        self.open = False
+        labels: Counter[str] = Counter()
+        for (label, _), tally in self._tallies.items():
+            labels[label] += tally.count
+        return Sample(
+            time=self.start,
+            polled_at=self._polled_at,
+            answers=_answers(self._asked._replace(width=self._covered), self._ages),
+            rechecked=_answers(self._rechecked, self._recheck_ages),
+            labels=+labels,
+            degraded=sum(tally.count for (_, bad), tally in self._tallies.items() if bad),
+        )
+
+    def note_late(self, ack: Ack) -> Drop:
+        """Why an ACK that comes after the round's end is dropped: LATE only the first time."""
+        asked, ages = self._slice_of(ack)
+        if (offset := asked.offset(ack.phase)) >= asked.width:
+            return Drop.OUTSIDE_SLICE
+        if offset in ages:
+            return Drop.DUPLICATE
+        if len(ages) < self._limit:
+            ages[offset] = 0
+        return Drop.LATE
+
+    def _slice_of(self, ack: Ack) -> tuple[Slice, dict[int, int]]:
+        return (self._rechecked, self._recheck_ages) if ack.recheck else (self._asked, self._ages)
+
+
+def _answers(covered: Slice, ages: dict[int, int]) -> Answers:
+    offsets = np.fromiter(ages, np.int64, len(ages))
+    order = offsets.argsort()
+    order = order[: offsets.searchsorted(covered.width, sorter=order)]
+    seconds = np.fromiter(ages.values(), np.float64, len(ages))[order] / 1e3
+    return Answers(covered, offsets[order], seconds)

@@ -1,5 +1,0 @@
-"""The default estimator. estimator.py has the model, and calls on the other files."""
-
-from source_agent.estimation.adaptive.estimator import Adaptive
-
-__all__ = ["Adaptive"]

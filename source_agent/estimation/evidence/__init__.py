@@ -1,0 +1,1 @@
+"""What the ACKs say, whichever estimator reads it."""

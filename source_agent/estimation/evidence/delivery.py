@@ -1,0 +1,108 @@
+"""The share of due ACKs that arrive, lost polls and lost ACKs together.
+
+A trial is a member who answers now, and whose age shows that it was there when its slice was
+last asked: was it heard then? Looking backward, a trial cannot mistake a member who left for a
+packet that was lost. Fresh trials come from asking part of the last slice again, and tell of a
+change at once. The ledger's trials are free and many, but a lap old.
+"""
+
+import math
+from typing import NamedTuple
+
+from protocol.sampling import RING
+from source_agent.estimation.evidence.ledger import Recall
+from source_agent.estimation.evidence.proportion import Proportion
+from source_agent.estimation.evidence.sample import Answers, Floats, Offsets, Sample, among
+
+SHORT_LAP = 0.25
+"""From this p up, a lap is so short that the ledger's trials count as fresh."""
+LEAST_DELIVERY = 0.1
+"""The correction stops here, at a factor of ten."""
+DRIFT = 1.5e-7
+AGE_MARGIN = 0.5
+"""Seconds by which an age must be old enough: a busy host reads its polls late."""
+OUTLIER = 8.0
+SETTLING_ROUNDS = 90
+LOSSLESS = 0.995
+
+
+class Trials(NamedTuple):
+    heard: int
+    """Members who answer now and were heard then."""
+    missed: int
+    """Members who answer now, were there then, and were not heard."""
+    gone: int
+    """Members who were heard then and not now."""
+
+    @property
+    def total(self) -> int:
+        return self.heard + self.missed
+
+    @property
+    def burst(self) -> bool:
+        """Whether the earlier round lost far more than this one (McNemar's test)."""
+        return self.missed - self.gone > 3 * math.sqrt(self.missed + self.gone)
+
+
+def trials_against(earlier: Sample, later: Sample, answers: Answers) -> Trials:
+    """Compare `answers`, from the later round, with an earlier round that covered their slice."""
+    then = earlier.answers.offsets - (answers.slice.cursor - earlier.answers.slice.cursor) % RING
+    then = then[(then >= 0) & (then < answers.slice.width)]
+    return _trials(answers, then, later, earlier.polled_at)
+
+
+def _trials(answers: Answers, then: Offsets, now: Sample, asked_at: Floats | float) -> Trials:
+    heard = among(answers.offsets, then)
+    # Whoever answers two rounds of one poll heard that poll, so they say nothing of lost polls.
+    valid = (answers.ages > now.time - asked_at + AGE_MARGIN) & (asked_at < now.polled_at)
+    successes = int((heard & valid).sum())
+    return Trials(successes, int(valid.sum()) - successes, len(then) - int(heard.sum()))
+
+
+class Delivery:
+    def __init__(self) -> None:
+        # The prior keeps one miss among the first few trials from doubling the count.
+        self._share = Proportion(DRIFT, prior=1.0, prior_trials=10)
+        self._settling = SETTLING_ROUNDS
+
+    @property
+    def ratio(self) -> float:
+        return max(LEAST_DELIVERY, self._share.mean)
+
+    @property
+    def variance(self) -> float:
+        return self._share.variance
+
+    @property
+    def measured(self) -> float | None:
+        return self._share.mean if self._share.measured else None
+
+    @property
+    def unsure(self) -> bool:
+        return self._share.suspicious or (self._settling > 0 and self.ratio < LOSSLESS)
+
+    @property
+    def recheck_share(self) -> float:
+        """How much of the last slice to ask again: all of it in doubt, little on a clean path."""
+        return 1.0 if self.unsure else 0.1 if self.ratio < LOSSLESS else 0.02
+
+    def observe(self, trials: Trials, time: float) -> None:
+        """Take in fresh trials. Those of a burst are true of that round, but of no other."""
+        if not trials.burst:
+            stepped_at = self._share.stepped_at
+            self._share.observe(trials.heard, trials.total, time)
+            if self._share.stepped_at != stepped_at:
+                self._settling = SETTLING_ROUNDS
+
+    def observe_lap(self, sample: Sample, recall: Recall) -> None:
+        """Take in the ledger's trials. Called once a round."""
+        self._settling -= 1
+        asked_at = recall.asked_at(sample.answers.offsets)
+        if sample.answers.slice.probability >= SHORT_LAP:
+            self.observe(_trials(sample.answers, recall.offsets, sample, asked_at), sample.time)
+            return
+        asked_at[asked_at < self._share.stepped_at] = -math.inf
+        trials = _trials(sample.answers, recall.offsets, sample, asked_at)
+        # A batch that does not fit tells of an outage that is over.
+        if trials.total and self._share.surprise(trials.heard, trials.total) < OUTLIER:
+            self._share.refine(trials.heard, trials.total, sample.time)

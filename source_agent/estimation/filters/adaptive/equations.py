@@ -1,0 +1,73 @@
+"""What a round says about the state, and what the state says about the count.
+
+m is the level, and p the share of the ring that was asked. Stretch k of the last lap has a width
+Wₖ, a count Yₖ, and a level aₖ at the time. βₖ is the chance that a member heard then would be heard
+now. All sizes are of the members whose ACKs arrive.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from source_agent.estimation.evidence.sample import Floats
+from source_agent.estimation.filters.adaptive.bank import Bank, Equation
+from source_agent.estimation.filters.adaptive.motion import LEVEL, RECENT, TURNOVER, YOUTH
+
+LEAST_ADDED, LEAST_REMOVED = 0.02, 0.2
+"""No count is quite certain, or one stray ACK would be infinitely surprising."""
+CAUTION = 1.8
+"""The filters' variance is raised by this factor, for the ways to move that no regime has."""
+
+
+class Overlap(NamedTuple):
+    """For each stretch, the share of the ring that it has in common with a slice, and its count
+    there: wₖ and y′ₖ.
+    """
+
+    widths: Floats
+    counts: Floats
+
+
+def count_equation(
+    states: Floats, count: int, p: float, overlap: Overlap, returns: Floats
+) -> Equation:
+    """y − Σ βₖy′ₖ = pm − Σ βₖwₖaₖ. Those who were there a lap ago are known, and drop out.
+
+    The noise is that of who left, and of who came. With no lap behind, it is plain y = pm.
+    """
+    forms = -returns * overlap.widths
+    forms[:, LEVEL] = p
+    leavers = (returns * (1 - returns)) @ overlap.counts
+    newcomers = np.maximum(np.vecdot(forms, states), 0)
+    value = count - returns @ overlap.counts
+    return Equation(forms, value, newcomers + LEAST_ADDED, leavers + LEAST_REMOVED)
+
+
+def youth(ages: Floats) -> float:
+    """z = 2 Σ exp(−age/τ): a count of recent joiners, whose variance is its mean."""
+    return 2 * float(np.exp(ages / -YOUTH).sum())
+
+
+def youth_equation(states: Floats, z: float, p: float, level: float, lap: float) -> Equation:
+    """z = 2pτ(hm + r). It shows a change in the joins long before the count does.
+
+    In a `lap` of few seconds the same joiners are heard several times, so each says less.
+    """
+    forms, worth = np.zeros_like(states), lap / (lap + YOUTH)
+    forms[:, RECENT] = worth * 2 * p * YOUTH
+    forms[:, TURNOVER] = worth * 2 * p * YOUTH * max(level, 1)
+    expected = np.maximum(np.vecdot(forms, states), 0)
+    return Equation(forms, worth * z, expected + worth * LEAST_ADDED, LEAST_REMOVED)
+
+
+def present_size(bank: Bank, lap: Overlap, returns: Floats, delivery: float) -> tuple[float, float]:
+    """N̂ = m + Σ βₖ(Yₖ − Wₖaₖ), and its variance: the level, plus the luck that is still there.
+
+    To the variance of that sum comes the luck that nobody has seen yet.
+    """
+    state = np.maximum(bank.mean, 0)
+    form = -returns * lap.widths
+    form[LEVEL] = 1
+    mean, variance = bank.moments(form)
+    unseen = state[LEVEL] * delivery - (returns**2 * lap.widths) @ state
+    return mean + float(returns @ lap.counts), CAUTION * variance + max(0.0, float(unseen))

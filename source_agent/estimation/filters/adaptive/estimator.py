@@ -1,0 +1,121 @@
+"""Sweep sampling, with interacting Kalman filters.
+
+Model: the group is a Poisson crowd around a level, which moves as one of several regimes has it
+(regimes.py, motion.py). A filter runs for each regime (bank.py). A round gives them two
+observations (equations.py): how its count differs from that of the same slice a lap ago
+(stretches.py, survival.py), and how many of those who answered have only just joined.
+
+The filters count the members whose ACKs arrive. The delivery ratio is divided out last, so that
+learning it better moves nothing in them.
+"""
+
+import numpy as np
+
+from protocol.sampling import RING
+from source_agent.estimation.evidence.sample import Floats
+from source_agent.estimation.filters.adaptive import equations, regimes
+from source_agent.estimation.filters.adaptive.bank import Bank
+from source_agent.estimation.filters.adaptive.motion import (
+    LEVEL,
+    MOVING,
+    RECENT,
+    SLOPE_BY,
+    STEP_BY,
+    TURNOVER,
+    YOUTH,
+    motion,
+)
+from source_agent.estimation.filters.adaptive.regimes import Cause
+from source_agent.estimation.filters.adaptive.stretches import STATE_SIZE, Stretches
+from source_agent.estimation.filters.adaptive.survival import Survival
+from source_agent.estimation.filters.interface import Estimate, Observation
+
+LEAST_LEVEL = 3.0
+LEAST_TURNOVER = 2e-4
+"""Noise is relative to the level and to the turnover, but neither may stick at 0."""
+LIKELY_TURNOVER = 0.01
+DELIVERY_STEP = 0.04
+"""A change of this much in one round is a step in the loss, and no longer its fine-tuning."""
+
+
+class Adaptive:
+    def __init__(self) -> None:
+        self._start(count=0, youth=0.0, p=1.0)
+        self._survival = Survival()
+        self._delivery = 1.0
+        self._interval = 0.0
+        self._asked = 0.0
+        """All the rounds' p, added up."""
+        self._unchanged = 0
+        """The width of the ring, back from the cursor, that answered just as it did a lap ago."""
+
+    def predict(self, seconds: float) -> None:
+        self._interval = seconds = max(seconds, 1e-3)
+        self._stretches.waits += seconds
+        state = self._bank.mean
+        scales = np.full(MOVING, max(state[LEVEL], 0) + LEAST_LEVEL)
+        scales[TURNOVER] = abs(state[TURNOVER]) + LEAST_TURNOVER
+        # A live clock never gives the same step twice, and the motion is dear to work out.
+        self._bank.predict(motion(float(f"{seconds:.3g}")), scales)
+
+    def correct(self, observation: Observation) -> None:
+        answers, recall = observation.answers, observation.recall
+        p = answers.slice.probability
+        youth = equations.youth(np.maximum(answers.ages - observation.since_poll, 0))
+        if abs(observation.delivery / self._delivery - 1) > DELIVERY_STEP:
+            self._allow_for_a_step()
+        self._delivery = observation.delivery
+        self._survival.note_ages(answers.ages)
+        self._unchanged = self._unchanged + answers.slice.width if observation.unchanged else 0
+        if not recall.continues:
+            self._stretches = Stretches()
+
+        # While p is probing upward, each round says more than all before it.
+        if p > 2 * self._asked:
+            self._start(answers.count, youth, p)
+        else:
+            self._correct_filters(observation, youth)
+        self._asked += p
+        if recall.room:
+            self._stretches.open(self._bank, answers.slice.width, answers.count, self._delivery)
+
+    def estimate(self) -> Estimate:
+        lap, returns, delivery = self._stretches.lap, self._returns(self._bank.mean), self._delivery
+        mean, variance = equations.present_size(self._bank, lap, returns, delivery)
+        # Nobody came, left or was lost in a whole lap, so the lap's count is the group.
+        size = float(lap.counts.sum()) if self._unchanged >= RING else mean / delivery
+        return Estimate(size, variance / delivery**2)
+
+    def _start(self, count: int, youth: float, p: float) -> None:
+        mean, deviations = np.zeros((2, STATE_SIZE))
+        mean[LEVEL], deviations[LEVEL] = count / p, (count + 1) ** 0.5 / p
+        mean[RECENT] = deviations[RECENT] = youth / (2 * p * YOUTH)
+        deviations[TURNOVER] = LIKELY_TURNOVER
+        self._bank = Bank(regimes.STARTING_WEIGHTS, mean, deviations**2)
+        self._stretches = Stretches()
+
+    def _allow_for_a_step(self) -> None:
+        """Delivery has stepped, and the level with it. What looked like a slope was only that."""
+        bank = self._bank
+        for slope in SLOPE_BY.values():
+            bank.assign(slope, np.zeros(STATE_SIZE))
+        bank.widen(slice(None), regimes.JUMP_SIZE * bank.mean[LEVEL] * STEP_BY[Cause.LEAVES])
+        bank.weights = regimes.CALM_WEIGHTS
+
+    def _correct_filters(self, observation: Observation, youth: float) -> None:
+        bank, stretches, answers = self._bank, self._stretches, observation.answers
+        count, p, level = answers.count, answers.slice.probability, bank.mean[LEVEL]
+        overlap = stretches.take(answers.slice.width, observation.recall)
+
+        # A group can lose no more than it has, but a crowd can be of any size. It is of
+        # newcomers, or of old members who are back from an outage.
+        for cause, regime in regimes.JUMPS.items():
+            bank.widen(regime, max(0.0, count / p - level) * STEP_BY[cause])
+        bank.correct(equations.youth_equation(bank.means, youth, p, level, self._interval / p))
+        returns = self._returns(bank.means)
+        bank.correct(equations.count_equation(bank.means, count, p, overlap, returns))
+        back = observation.returned
+        self._survival.correct(bank.mean, stretches, self._delivery, overlap.counts, back)
+
+    def _returns(self, states: Floats) -> Floats:
+        return self._survival.chances(states, self._stretches, self._delivery)

@@ -1,0 +1,1 @@
+"""The daemon around the core: configuration, sockets, the clock and signals."""

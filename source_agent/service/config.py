@@ -1,0 +1,199 @@
+"""What an operator may set, checked. Flag beats variable beats file.
+
+A field has its flag's name, and its description is the cure that an error offers.
+"""
+
+import reprlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from agent_common.settings.layers import (
+    Layer,
+    from_file,
+    from_flags,
+    from_variables,
+    key_for,
+    merge,
+)
+from agent_common.text import parse_duration
+from protocol.addresses import ACK_PORT, Group, parse_endpoint
+from protocol.errors import SetupError
+from protocol.messages import MAX_HOLDS, MAX_INTERVAL, MIN_INTERVAL
+from source_agent.core.settings import EstimatorName, Sampling, Settings
+
+MIN_ROUND_ACKS = 0.1
+MAX_ROUND_ACKS = 100_000
+MAX_GROUPS = 1000
+MAX_CLASSES = 8
+MAX_SIZE = 1e9
+MAX_LIFETIME = 3650 * 86400.0
+HTTP_PORT = 9741
+
+ESTIMATOR_OF = {
+    "mean_size": "kalman",
+    "mean_lifetime": "kalman",
+    "lifetime_class": "first-order",
+    "smoothing": "ewma",
+}
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("pydantic would read it as 0 or 1")
+    return value
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise ValueError("not text")
+    return value.strip()
+
+
+def _seconds(value: Any) -> Any:
+    return parse_duration(value) if isinstance(value, str) else _no_boolean(value)
+
+
+def _words(value: Any) -> list[str]:
+    """A list, a repeated flag, or text with commas or spaces between the items."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return [word for item in items for word in _text(item).replace(",", " ").split()]
+
+
+def _groups(value: Any) -> list[Group]:
+    by_id: dict[int, Group] = {}
+    for group in map(Group.parse, _words(value)):
+        if (other := by_id.setdefault(group.id, group)) != group:
+            raise SetupError(f"{other} and {group} have the same id; change the port of one")
+    return list(by_id.values())
+
+
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Seconds = Annotated[float, BeforeValidator(_seconds)]
+Size = Annotated[Number, Field(ge=1 / MAX_SIZE, le=MAX_SIZE)]
+Lifetime = Annotated[Seconds, Field(ge=MIN_INTERVAL, le=MAX_LIFETIME)]
+Classes = Annotated[
+    tuple[tuple[Size, Lifetime], ...],
+    BeforeValidator(lambda value: [word.split(":") for word in _words(value)]),
+]
+Endpoint = Annotated[tuple[str, int], BeforeValidator(lambda value: parse_endpoint(_text(value)))]
+
+
+class Counting(BaseModel):
+    """How a group is counted: what the daemon and the simulator have in common."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    interval: Seconds = Field(
+        Settings.interval,
+        ge=MIN_INTERVAL,
+        le=MAX_INTERVAL,
+        description=f"a duration from {MIN_INTERVAL * 1e3:g}ms to {MAX_INTERVAL / 3600:g}h",
+    )
+    poll_every: Whole = Field(
+        Settings.poll_every, ge=1, le=MAX_HOLDS, description=f"1 to {MAX_HOLDS} whole rounds"
+    )
+    budget: Number = Field(
+        Settings.budget, gt=0, description="a number of ACKs per second above 0, such as 100"
+    )
+    probability: Number | None = Field(
+        None, gt=0, le=1, description="a number above 0 and at most 1, such as 0.01"
+    )
+    estimator: EstimatorName = Field(
+        Settings.estimator, description=f"one of {', '.join(get_args(EstimatorName))}"
+    )
+    sampling: Sampling | None = Field(None, description=" or ".join(get_args(Sampling)))
+    mean_size: Size | None = Field(None, description="a number of members above 0, up to 1e9")
+    mean_lifetime: Lifetime | None = Field(None, description="a duration from 10ms to 3650d")
+    lifetime_class: Classes = Field(
+        (),
+        max_length=MAX_CLASSES,
+        description=f"SIZE:LIFETIME, both above 0, such as 500:30m, at most {MAX_CLASSES} times",
+    )
+    smoothing: Number = Field(
+        Settings.smoothing, ge=0, lt=1, description="a weight from 0 to below 1, such as 0.9"
+    )
+
+    @classmethod
+    def check(cls, given: Layer) -> Self:
+        """The settings, or a SetupError about the first mistake in them."""
+        try:
+            checked = cls.model_validate({name: entry.value for name, entry in given.items()})
+        except ValidationError as error:
+            raise SetupError(cls._explain(error, given)) from None
+        checked._check_estimator(given)
+        checked._check_load(given)
+        return checked
+
+    @property
+    def settings(self) -> Settings:
+        values = {name: getattr(self, name) for name in Counting.model_fields}
+        return Settings(lifetime_classes=values.pop("lifetime_class"), **values)
+
+    @classmethod
+    def _explain(cls, error: ValidationError, given: Layer) -> str:
+        first = error.errors()[0]
+        name = str(first["loc"][0])
+        cure = cls.model_fields[name].description
+        if name not in given:
+            return f"no {name} is set; give --{key_for(name)} with {cure}"
+        value, origin = given[name]
+        if isinstance(cause := first.get("ctx", {}).get("error"), SetupError):
+            return f"{origin}: {cause}"
+        if isinstance(value, tuple):
+            value = " ".join(value)
+        return f"{origin}: {reprlib.repr(value)} is not valid; use {cure}"
+
+    def _check_estimator(self, given: Layer) -> None:
+        for name, estimator in ESTIMATOR_OF.items():
+            if name in given and self.estimator != estimator:
+                cause = f"{given[name].origin} has no effect on the {self.estimator} estimator"
+                raise SetupError(f"{cause}; remove it, or add --estimator {estimator}")
+
+    def _check_load(self, given: Layer) -> None:
+        acks = self.budget * self.interval
+        if self.probability or MIN_ROUND_ACKS <= round(acks, 9) <= MAX_ROUND_ACKS:
+            return
+        budget, interval = (
+            given[name].origin if name in given else f"the default {name}"
+            for name in ("budget", "interval")
+        )
+        least, most = MIN_ROUND_ACKS / self.interval, MAX_ROUND_ACKS / self.interval
+        raise SetupError(
+            f"{budget} ({self.budget:g}) and {interval} ({self.interval:g}s) make {acks:,g} ACKs"
+            f" a round, outside {MIN_ROUND_ACKS} to {MAX_ROUND_ACKS:,};"
+            f" change the interval, or use a budget between {least:g} and {most:g}"
+        )
+
+
+class Config(Counting):
+    """Everything that `headcount source` runs with."""
+
+    group: Annotated[tuple[Group, ...], BeforeValidator(_groups)] = Field(
+        min_length=1,
+        max_length=MAX_GROUPS,
+        description=f'1 to {MAX_GROUPS} multicast addresses, such as "239.1.2.3"',
+    )
+    interface: Annotated[str, BeforeValidator(_text)] | None = Field(
+        None, description='an interface\'s name or address, such as "eth0"'
+    )
+    ttl: Whole = Field(32, ge=0, le=255, description="a whole number of hops from 0 to 255")
+    ack_port: Whole = Field(
+        ACK_PORT, ge=0, le=65535, description="a UDP port from 1 to 65535, or 0 for any"
+    )
+    listen: Endpoint = Field(
+        ("127.0.0.1", HTTP_PORT), description=f'HOST:PORT, such as "127.0.0.1:{HTTP_PORT}"'
+    )
+    key_file: Annotated[Path, BeforeValidator(_text)] | None = Field(
+        None, description="the path of a file that holds a line from `headcount keygen`"
+    )
+
+
+def gather(flags: Mapping[str, Any], environ: Mapping[str, str], file: Path | None) -> Layer:
+    """The values for `Config.check`, each from the strongest place that gives one."""
+    names = list(Config.model_fields)
+    in_file = from_file(file, names) if file else {}
+    return merge(in_file, from_variables(environ, names), from_flags(flags))

@@ -1,0 +1,1 @@
+"""What the source serves: metrics, JSON and the live page."""

@@ -1,0 +1,54 @@
+"""A group's last rounds, for the live page."""
+
+import math
+from array import array
+
+from pydantic import BaseModel
+
+from source_agent.core.snapshot import Snapshot
+
+MAX_ROUNDS = 900
+
+_COLUMNS = ("time", "members", "low", "high", "acks_per_second", "delivery_ratio", "truth")
+
+
+class Series(BaseModel):
+    """The body of /api/v1/history: columns of equal length, from the oldest round on."""
+
+    group: str
+    time: list[float]
+    members: list[float | None]
+    low: list[float | None]
+    high: list[float | None]
+    acks_per_second: list[float]
+    delivery_ratio: list[float | None]
+    truth: list[float | None] | None
+    """Only the demo knows it."""
+
+
+class History:
+    """Keeps the rows end to end in one array, with NaN for what was not known: 50 kB at most."""
+
+    def __init__(self, group: str) -> None:
+        self._group = group
+        self._cells = array("d")
+        self.rounds = 0
+        """How many rounds had ended at the last row."""
+
+    def add(self, snapshot: Snapshot, now: float, truth: float | None = None) -> None:
+        self.rounds = snapshot.rounds
+        members = snapshot.members or (None, None, None)
+        row = now, *members, snapshot.round_acks / snapshot.interval, snapshot.delivery, truth
+        self._cells.extend(math.nan if cell is None else cell for cell in row)
+        del self._cells[: -MAX_ROUNDS * len(_COLUMNS)]
+
+    def series(self, wall_offset: float) -> Series:
+        """Times become Unix time only here, so a step of the wall clock leaves them in order."""
+        columns = {name: self._cells[i :: len(_COLUMNS)] for i, name in enumerate(_COLUMNS)}
+        columns["time"] = array("d", (time + wall_offset for time in columns["time"]))
+        known = {
+            name: [None if math.isnan(cell) else round(cell, 3) for cell in column]
+            for name, column in columns.items()
+        }
+        truth = known["truth"] if any(cell is not None for cell in known["truth"]) else None
+        return Series.model_validate({**known, "group": self._group, "truth": truth})

@@ -1,0 +1,75 @@
+"""The daemon's routes. They only read, and docs/metrics.md describes each."""
+
+from collections.abc import Callable
+from importlib.resources import files
+
+from aiohttp import web
+from pydantic import BaseModel
+
+from protocol.addresses import Group
+from protocol.errors import SetupError
+from source_agent.web import metrics
+from source_agent.web.history import Series
+from source_agent.web.status import Status
+
+PAGE_FILES = {
+    "/": ("index.html", "text/html; charset=utf-8"),
+    "/page.css": ("page.css", "text/css; charset=utf-8"),
+    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
+}
+HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": (
+        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
+    ),
+    "Server": "headcount",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Routes:
+    def __init__(
+        self, status: Callable[[], Status], history: Callable[[Group], Series | None]
+    ) -> None:
+        self._status = status
+        self._history = history
+
+    def respond(self, request: web.BaseRequest) -> web.Response:
+        if request.method not in ("GET", "HEAD"):
+            response = _text("only GET and HEAD are served", 405)
+            response.headers["Allow"] = "GET, HEAD"
+            return response
+        match request.path:
+            case "/metrics":
+                return _response(metrics.render(self._status()), metrics.CONTENT_TYPE)
+            case "/healthz":
+                return _text("ok")
+            case "/api/v1/groups":
+                return _json(self._status())
+            case "/api/v1/history":
+                return self._history_of(request.query.get("group", ""))
+            case path if path in PAGE_FILES:
+                name, content_type = PAGE_FILES[path]
+                return _response(
+                    (files("source_agent.web") / "page" / name).read_bytes(), content_type
+                )
+        return _text("not found; try /, /metrics, /healthz or /api/v1/groups", 404)
+
+    def _history_of(self, text: str) -> web.Response:
+        try:
+            series = self._history(Group.parse(text))
+        except SetupError:
+            return _text("name a group, as in ?group=239.1.2.3:7400", 400)
+        return _json(series) if series else _text("no such group; see /api/v1/groups", 404)
+
+
+def _json(model: BaseModel) -> web.Response:
+    return _response(model.model_dump_json().encode(), "application/json")
+
+
+def _text(line: str, status: int = 200) -> web.Response:
+    return _response(f"{line}\n".encode(), "text/plain; charset=utf-8", status)
+
+
+def _response(body: bytes, content_type: str, status: int = 200) -> web.Response:
+    return web.Response(body=body, status=status, headers=HEADERS | {"Content-Type": content_type})

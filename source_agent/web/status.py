@@ -1,0 +1,70 @@
+"""What the daemon shows of itself. /metrics and the JSON API both read these, so they agree."""
+
+from typing import Self
+
+from pydantic import BaseModel
+
+from protocol.errors import Drop
+from source_agent.core.snapshot import Snapshot
+
+# A datagram that is dropped for one of the other reasons names no group, or none to be trusted.
+GROUP_DROPS = (Drop.LATE, Drop.DUPLICATE, Drop.OUTSIDE_SLICE, Drop.OVERFLOW)
+PORT_DROPS = tuple(reason for reason in Drop if reason not in GROUP_DROPS)
+
+
+class GroupStatus(BaseModel):
+    """One entry of /api/v1/groups. None always means "not known", never 0."""
+
+    group: str
+    members: int | None
+    members_low: int | None
+    members_high: int | None
+    reply_probability: float
+    interval_seconds: float
+    budget_acks_per_second: float | None
+    acks_per_second: float
+    polls_total: int
+    acks_total: int
+    last_round_timestamp_seconds: float | None
+    delivery_ratio: float | None
+    joins_per_second: float | None
+    mean_lifetime_seconds: float | None
+    degraded_ratio: float | None
+    label_members: dict[str, int]
+    packets_dropped: dict[Drop, int]
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, wall_offset: float) -> Self:
+        """`wall_offset` is what turns the core's clock into Unix time."""
+        members, low, high = map(round, snapshot.members) if snapshot.members else [None] * 3
+        observed = snapshot.observed_at
+        return cls(
+            group=str(snapshot.group),
+            members=members,
+            members_low=low,
+            members_high=high,
+            reply_probability=snapshot.probability,
+            interval_seconds=snapshot.interval,
+            budget_acks_per_second=snapshot.budget,
+            acks_per_second=snapshot.round_acks / snapshot.interval,
+            polls_total=snapshot.polls,
+            acks_total=snapshot.acks,
+            last_round_timestamp_seconds=(
+                None if observed is None else round(observed + wall_offset, 3)
+            ),
+            delivery_ratio=snapshot.delivery,
+            joins_per_second=snapshot.joins_per_second,
+            mean_lifetime_seconds=snapshot.mean_lifetime,
+            degraded_ratio=snapshot.degraded,
+            label_members={label: round(size) for label, size in snapshot.labels.items()},
+            # A counter that first appears at 1 shows no increase, so each starts at 0.
+            packets_dropped={**dict.fromkeys(GROUP_DROPS, 0), **snapshot.dropped},
+        )
+
+
+class Status(BaseModel):
+    """The body of /api/v1/groups."""
+
+    groups: list[GroupStatus]
+    packets_dropped: dict[Drop, int]
+    """Drops that belong to no group."""

@@ -1,0 +1,35 @@
+from dataclasses import replace
+from random import Random
+
+from protocol.addresses import Group
+from source_agent.core.settings import Settings
+from source_agent.core.snapshot import Members
+from source_agent.core.source import Source
+from source_agent.web.history import MAX_ROUNDS, History
+
+(UNKNOWN,) = Source([Group.parse("239.1.2.3")], Settings(interval=2), Random(1), 0).snapshots()
+
+
+def test_a_row_keeps_unknown_apart_from_zero():
+    history = History("g")
+    history.add(UNKNOWN, now=1)
+    history.add(replace(UNKNOWN, members=Members(0, 0, 3), round_acks=5), now=3, truth=0)
+    assert history.series(wall_offset=100).model_dump() == {
+        "group": "g",
+        "time": [101, 103],
+        "members": [None, 0],
+        "low": [None, 0],
+        "high": [None, 3],
+        "acks_per_second": [0, 2.5],
+        "delivery_ratio": [None, None],
+        "truth": [None, 0],
+    }
+
+
+def test_only_the_last_rounds_are_kept():
+    history = History("g")
+    for now in range(MAX_ROUNDS + 10):
+        history.add(UNKNOWN, now)
+    series = history.series(wall_offset=0)
+    assert series.time == list(range(10, MAX_ROUNDS + 10))
+    assert series.truth is None
