@@ -1,6 +1,6 @@
 """The flags that say how a group is counted, which `source` and `simulate` share.
 
-Click only collects their text. source_agent/config.py checks it, as it does variables and files.
+Click only collects their text. The source's config.py checks it, as it does variables and files.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,7 +9,8 @@ from typing import Any, TypeVar, get_args
 import click
 
 from agent_common.settings.layers import from_flags, merge
-from source_agent.core.settings import EstimatorName, Sampling, Settings
+from source_agent.core.settings import Sampling, Settings
+from source_agent.estimation.filters.catalogue import ESTIMATORS
 from source_agent.service.config import Counting
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -36,7 +37,7 @@ _OPTIONS = (
     click.option(
         "--estimator",
         metavar="NAME",
-        help=f"One of {', '.join(get_args(EstimatorName))}.  [default: {Settings.estimator}]",
+        help=f"One of {', '.join(ESTIMATORS)}.  [default: {Settings.estimator}]",
     ),
     click.option(
         "--sampling",

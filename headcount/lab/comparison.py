@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from headcount.lab.audience import Audience
 from headcount.lab.baselines import BASELINES, Conditions
 from headcount.lab.network import Path
 from headcount.lab.results import Rounds, Score
-from source_agent.core.settings import EstimatorName, Settings
+from source_agent.core.settings import Settings
+from source_agent.estimation.filters.catalogue import ESTIMATORS
 
 
 def compare(
@@ -22,7 +22,7 @@ def compare(
     seed: int,
 ) -> Iterator[tuple[str, Score]]:
     """`first` is the run with `settings`. The other estimators get their own kind of sampling."""
-    for name in get_args(EstimatorName):
+    for name in ESTIMATORS:
         chosen = name == settings.estimator
         rounds = first if chosen else simulate(replace(settings, estimator=name, sampling=None))
         yield name, Score.of(rounds)

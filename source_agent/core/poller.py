@@ -18,6 +18,7 @@ from source_agent.core.rounds import PINNED_LIMIT, Round
 from source_agent.core.settings import Settings
 from source_agent.core.snapshot import Snapshot
 from source_agent.estimation.census import Census
+from source_agent.estimation.filters.catalogue import ESTIMATORS
 
 STALL = 0.5
 """A round that is ended this many intervals late is no observation: we were not listening."""
@@ -35,7 +36,7 @@ class Poller:
         self.key: Key | None = None
         """The key that signed the poll in force."""
         self._settings = settings
-        self._census = Census(settings)
+        self._census = Census(ESTIMATORS[settings.estimator].make(settings))
         self._regulator = Regulator(settings.target)
         self._lateness = Lateness(settings.interval)
         self._planner = Planner(group.id, source_id, settings, rng)

@@ -2,18 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from protocol.addresses import Group
 from protocol.errors import Drop
-
-
-class Members(NamedTuple):
-    """An estimate and its 95% interval: 0 ≤ low ≤ estimate ≤ high."""
-
-    estimate: float
-    low: float
-    high: float
+from source_agent.estimation.census import Members
 
 
 @dataclass(frozen=True)

@@ -1,39 +1,41 @@
 """Everything that is learned about one group, from its samples.
 
 Each sample is compared with the ledger, yields trials of delivery, and corrects the estimator.
-The default estimator may also doubt a sample that falls short. A doubted sample changes nothing:
+An estimator may also doubt a sample that falls short. A doubted sample changes nothing:
 its slice is asked again, and the new answer takes its place.
 """
 
-import copy
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from protocol.sampling import Slice
-from source_agent.core.settings import Settings
-from source_agent.core.snapshot import Members
 from source_agent.estimation.evidence.churn import Churn
 from source_agent.estimation.evidence.delivery import Delivery, trials_against
 from source_agent.estimation.evidence.ledger import Ledger
+from source_agent.estimation.evidence.observation import Estimate, Observation
 from source_agent.estimation.evidence.sample import Sample
 from source_agent.estimation.evidence.shares import Shares
-from source_agent.estimation.evidence.shortfall import Shortfalls
-from source_agent.estimation.filters.catalogue import make_estimator
-from source_agent.estimation.filters.interface import Estimate, Observation
+from source_agent.estimation.filters.interface import Estimator, Review
 
 Z_95 = 1.96
 
 
+class Members(NamedTuple):
+    """An estimate and its 95% interval: 0 ≤ low ≤ estimate ≤ high."""
+
+    estimate: float
+    low: float
+    high: float
+
+
 class Census:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, estimator: Estimator) -> None:
         self.delivery = Delivery()
         self.churn = Churn()
         self.shares = Shares()
-        self._estimator = make_estimator(settings)
+        self._estimator = estimator
         self._ledger = Ledger()
-        self._asks_again = settings.estimator == "adaptive"
-        self._resists_bursts = settings.estimator in ("adaptive", "asymmetric")
-        self._shortfalls = Shortfalls()
         self._last_was_short = False
         self._estimate: Estimate | None = None
         self._time: float | None = None
@@ -69,9 +71,15 @@ class Census:
         self._predict(sample.time)
         recall = self._ledger.recall(sample.answers.slice)
         since_poll = sample.time - sample.polled_at
-        observation = Observation(sample.answers, recall, self.delivery.ratio, since_poll)
-        short = self._is_short(observation)
-        if short and self._doubts(sample, observation):
+        observation = Observation(
+            sample.answers, recall, self.delivery.ratio, since_poll, sample.time
+        )
+        review = Review()
+        if self._estimate:
+            review = self._estimator.review(observation, self._estimate, len(self._doubted))
+        if review.ask_again:
+            self._doubted.append(sample)
+            self._estimate = review.meanwhile or self._estimate
             return False
 
         self._try_delivery(sample)
@@ -85,8 +93,7 @@ class Census:
         # Newcomers hear of a poll's later rounds from nobody, so those show too few of them.
         if not since_poll:
             self.churn.correct(observation)
-        self._shortfalls.accept(observation, sample.time)
-        self._last, self._last_was_short, self._doubted = sample, short, []
+        self._last, self._last_was_short, self._doubted = sample, review.short, []
         return True
 
     def _predict(self, time: float) -> None:
@@ -95,27 +102,11 @@ class Census:
             self.churn.predict(time - self._time)
         self._time = time
 
-    def _is_short(self, observation: Observation) -> bool:
-        expected = self._estimate if self._resists_bursts else None
-        return expected is not None and self._shortfalls.is_short(observation, expected)
-
-    def _doubts(self, sample: Sample, observation: Observation) -> bool:
-        wary = self._shortfalls.expects_bursts
-        if not self._asks_again or len(self._doubted) >= (2 if wary else 1):
-            return False
-        self._doubted.append(sample)
-        if not wary:
-            # On a path with no record of bursts, members have most likely left: say so now.
-            provisional = copy.deepcopy(self._estimator)
-            provisional.correct(observation)
-            self._estimate = provisional.estimate()
-        return True
-
     def _try_delivery(self, sample: Sample) -> None:
         if self._doubted:
             trials = trials_against(self._doubted[-1], sample, sample.answers)
             if trials.burst:
-                self._shortfalls.note_burst()
+                self._estimator.note_burst()
         # An estimator that sets a burst aside must not be corrected for it as well.
         elif self._last and sample.rechecked.slice.width and not self._last_was_short:
             trials = trials_against(self._last, sample, sample.rechecked)

@@ -22,7 +22,8 @@ from agent_common.text import parse_duration
 from protocol.addresses import ACK_PORT, Group, parse_endpoint
 from protocol.errors import SetupError
 from protocol.messages import MAX_HOLDS, MAX_INTERVAL, MIN_INTERVAL
-from source_agent.core.settings import EstimatorName, Sampling, Settings
+from source_agent.core.settings import Sampling, Settings
+from source_agent.estimation.filters.catalogue import ESTIMATORS
 
 MIN_ROUND_ACKS = 0.1
 MAX_ROUND_ACKS = 100_000
@@ -32,12 +33,7 @@ MAX_SIZE = 1e9
 MAX_LIFETIME = 3650 * 86400.0
 HTTP_PORT = 9741
 
-ESTIMATOR_OF = {
-    "mean_size": "kalman",
-    "mean_lifetime": "kalman",
-    "lifetime_class": "first-order",
-    "smoothing": "ewma",
-}
+ESTIMATOR_OF = {flag: name for name, entry in ESTIMATORS.items() for flag in entry.flags}
 
 
 def _no_boolean(value: Any) -> Any:
@@ -50,6 +46,12 @@ def _text(value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise ValueError("not text")
     return value.strip()
+
+
+def _estimator(value: Any) -> Any:
+    if value not in list(ESTIMATORS):
+        raise ValueError("no such estimator")
+    return value
 
 
 def _seconds(value: Any) -> Any:
@@ -102,8 +104,8 @@ class Counting(BaseModel):
     probability: Number | None = Field(
         None, gt=0, le=1, description="a number above 0 and at most 1, such as 0.01"
     )
-    estimator: EstimatorName = Field(
-        Settings.estimator, description=f"one of {', '.join(get_args(EstimatorName))}"
+    estimator: Annotated[str, BeforeValidator(_estimator)] = Field(
+        Settings.estimator, description=f"one of {', '.join(ESTIMATORS)}"
     )
     sampling: Sampling | None = Field(None, description=" or ".join(get_args(Sampling)))
     mean_size: Size | None = Field(None, description="a number of members above 0, up to 1e9")

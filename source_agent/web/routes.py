@@ -50,9 +50,8 @@ class Routes:
                 return self._history_of(request.query.get("group", ""))
             case path if path in PAGE_FILES:
                 name, content_type = PAGE_FILES[path]
-                return _response(
-                    (files("source_agent.web") / "page" / name).read_bytes(), content_type
-                )
+                page = files("source_agent.web") / "page"
+                return _response((page / name).read_bytes(), content_type)
         return _text("not found; try /, /metrics, /healthz or /api/v1/groups", 404)
 
     def _history_of(self, text: str) -> web.Response:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from source_agent.estimation.filters.interface import Observation
+from source_agent.estimation.evidence.observation import Observation
 
 EDGES = 2.0 ** np.arange(-2, 26, 0.5)
 """The bins' upper ends in seconds, from a quarter of a second to over a year."""

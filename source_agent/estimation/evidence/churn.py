@@ -5,7 +5,7 @@ the mean lifetime is then its size over that rate (Little's law).
 """
 
 from source_agent.estimation.evidence.ages import EDGES, AgeProfile
-from source_agent.estimation.filters.interface import Observation
+from source_agent.estimation.evidence.observation import Observation
 
 ENOUGH_ACKS = 300
 OLDEST_NEWCOMER = int(EDGES.searchsorted(256.0))

@@ -5,8 +5,8 @@ again can: members who left stay silent.
 """
 
 from source_agent.estimation.evidence.deviance import poisson_deviance
+from source_agent.estimation.evidence.observation import Estimate, Observation
 from source_agent.estimation.evidence.proportion import Proportion
-from source_agent.estimation.filters.interface import Estimate, Observation
 
 SHORT = 7.0
 """The deviance of a shortfall. Chance gives one round in ten thousand that much."""
@@ -38,7 +38,8 @@ class Shortfalls:
         back, before, usual = observation.returned, len(observation.recall.offsets), self._returning
         return back < before * usual.mean and usual.surprise(back, before) > SHORT
 
-    def accept(self, observation: Observation, time: float) -> None:
+    def accept(self, observation: Observation) -> None:
         """Learn what is normal from a round that stands."""
-        self._returning.observe(observation.returned, len(observation.recall.offsets), time)
+        before = len(observation.recall.offsets)
+        self._returning.observe(observation.returned, before, observation.time)
         self._wary_rounds -= 1

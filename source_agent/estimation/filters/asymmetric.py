@@ -6,7 +6,9 @@ one for excesses, her equation (3.8), and learns each from the errors on its own
 
 from dataclasses import dataclass
 
-from source_agent.estimation.filters.interface import Estimate, Observation
+from source_agent.estimation.evidence.observation import Estimate, Observation
+from source_agent.estimation.evidence.shortfall import Shortfalls
+from source_agent.estimation.filters.interface import Estimator, Review
 
 WANDER = 2e-5
 """The variance that the group's size gains in a second, over its square."""
@@ -37,7 +39,7 @@ class SplitNoise:
             self.excess += self.damping * (error**2 - self.excess)
 
 
-class Asymmetric:
+class Asymmetric(Estimator):
     """Follows the size as a random walk. Errors are learned in standard deviations, so that what
     is known of them carries over when p or the size changes.
     """
@@ -46,6 +48,7 @@ class Asymmetric:
         self._noise = SplitNoise()
         self._mean = self._variance = self._asked = 0.0
         self._short_rounds = 0
+        self._shortfalls = Shortfalls()
 
     def predict(self, seconds: float) -> None:
         self._variance += WANDER * seconds * (self._mean + 10) ** 2
@@ -66,6 +69,10 @@ class Asymmetric:
             self._variance *= 1 - gain * p
             self._noise.learn(surprise)
         self._asked += p
+        self._shortfalls.accept(observation)
+
+    def review(self, observation: Observation, expected: Estimate, repeats: int) -> Review:
+        return Review(short=self._shortfalls.is_short(observation, expected))
 
     def estimate(self) -> Estimate:
         return Estimate(self._mean, self._variance)

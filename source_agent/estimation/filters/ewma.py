@@ -4,10 +4,11 @@ It assumes nothing about the group. Its interval covers the sampling noise only,
 behind a group that is changing.
 """
 
-from source_agent.estimation.filters.interface import Estimate, Observation
+from source_agent.estimation.evidence.observation import Estimate, Observation
+from source_agent.estimation.filters.interface import Estimator
 
 
-class Ewma:
+class Ewma(Estimator):
     def __init__(self, smoothing: float) -> None:
         """`smoothing` is α, the weight that the old estimate keeps in each round."""
         self._smoothing = smoothing

@@ -13,8 +13,9 @@ import numpy as np
 
 from source_agent.estimation.evidence.ages import AgeProfile
 from source_agent.estimation.evidence.lifetimes import fit_classes
+from source_agent.estimation.evidence.observation import Estimate, Observation
 from source_agent.estimation.evidence.sample import Floats
-from source_agent.estimation.filters.interface import Estimate, Observation
+from source_agent.estimation.filters.interface import Estimator
 
 REFIT_ROUNDS = 30
 REFIT_CHANGE = 0.1
@@ -46,7 +47,7 @@ def best_coefficients(shares: Floats, decays: Floats, p: float) -> Coefficients:
     return Coefficients(float(keep[best]), float(gain[best]), float(error[best]))
 
 
-class FirstOrder:
+class FirstOrder(Estimator):
     def __init__(self, classes: Sequence[tuple[float, float]], interval: float) -> None:
         """`classes` are pairs of mean size and mean lifetime. With none, the ages are fitted."""
         self._classes = np.array(classes, dtype=float).reshape(-1, 2)

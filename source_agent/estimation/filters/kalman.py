@@ -9,10 +9,11 @@ which holds for one fixed p and is 0/0 at p = 1.
 import math
 
 from source_agent.estimation.evidence.ages import AgeProfile
-from source_agent.estimation.filters.interface import Estimate, Observation
+from source_agent.estimation.evidence.observation import Estimate, Observation
+from source_agent.estimation.filters.interface import Estimator
 
 
-class Kalman:
+class Kalman(Estimator):
     def __init__(self, mean_size: float | None, mean_lifetime: float | None) -> None:
         """`mean_size` is ρ, and `mean_lifetime` 1/μ in seconds. What is None is learned."""
         self.gain = 0.0

@@ -3,7 +3,6 @@ import re
 import socket
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
-from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -13,7 +12,15 @@ from agent_common import http_server
 from protocol.errors import Drop
 from source_agent.web.metrics import PER_GROUP
 from source_agent.web.status import GroupStatus
-from tests.support import PATIENCE, fetch_json, fresh_group, scrape, start_source, wait_for_metric
+from tests.support import (
+    PATIENCE,
+    ROOT,
+    fetch_json,
+    fresh_group,
+    scrape,
+    start_source,
+    wait_for_metric,
+)
 
 GROUP = fresh_group()
 
@@ -124,6 +131,6 @@ async def test_a_client_that_never_ends_its_request_is_cut_off(monkeypatch):
 
 
 def test_the_manual_names_every_metric_field_and_drop_reason():
-    manual = (Path(__file__).parents[2] / "docs/metrics.md").read_text()
+    manual = (ROOT / "docs/metrics.md").read_text()
     named = set(re.findall(r'[`"](\w+)', manual))
     assert {*(f"headcount_{name}" for name in PER_GROUP), *GroupStatus.model_fields, *Drop} <= named

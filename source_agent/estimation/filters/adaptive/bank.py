@@ -5,7 +5,8 @@ times. Row j of `means` and `covariances` is the belief about that state if regi
 """
 
 import math
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,6 +30,11 @@ class Bank:
         self.weights = weights
         self.means = np.tile(mean, (len(weights), 1))
         self.covariances = np.tile(np.diag(variances), (len(weights), 1, 1))
+
+    def branch(self) -> Self:
+        other = copy(self)
+        other.means, other.covariances = self.means.copy(), self.covariances.copy()
+        return other
 
     @property
     def mean(self) -> Floats:

@@ -9,10 +9,14 @@ The filters count the members whose ACKs arrive. The delivery ratio is divided o
 learning it better moves nothing in them.
 """
 
+from copy import copy
+
 import numpy as np
 
 from protocol.sampling import RING
+from source_agent.estimation.evidence.observation import Estimate, Observation
 from source_agent.estimation.evidence.sample import Floats
+from source_agent.estimation.evidence.shortfall import Shortfalls
 from source_agent.estimation.filters.adaptive import equations, regimes
 from source_agent.estimation.filters.adaptive.bank import Bank
 from source_agent.estimation.filters.adaptive.motion import (
@@ -28,7 +32,7 @@ from source_agent.estimation.filters.adaptive.motion import (
 from source_agent.estimation.filters.adaptive.regimes import Cause
 from source_agent.estimation.filters.adaptive.stretches import STATE_SIZE, Stretches
 from source_agent.estimation.filters.adaptive.survival import Survival
-from source_agent.estimation.filters.interface import Estimate, Observation
+from source_agent.estimation.filters.interface import Estimator, Review
 
 LEAST_LEVEL = 3.0
 LEAST_TURNOVER = 2e-4
@@ -38,10 +42,11 @@ DELIVERY_STEP = 0.04
 """A change of this much in one round is a step in the loss, and no longer its fine-tuning."""
 
 
-class Adaptive:
+class Adaptive(Estimator):
     def __init__(self) -> None:
         self._start(count=0, youth=0.0, p=1.0)
         self._survival = Survival()
+        self._shortfalls = Shortfalls()
         self._delivery = 1.0
         self._interval = 0.0
         self._asked = 0.0
@@ -58,7 +63,32 @@ class Adaptive:
         # A live clock never gives the same step twice, and the motion is dear to work out.
         self._bank.predict(motion(float(f"{seconds:.3g}")), scales)
 
+    def review(self, observation: Observation, expected: Estimate, repeats: int) -> Review:
+        short, wary = (
+            self._shortfalls.is_short(observation, expected),
+            self._shortfalls.expects_bursts,
+        )
+        if not short or repeats >= (2 if wary else 1):
+            return Review(short)
+        # On a path with no record of bursts, members have most likely left: say so now.
+        return Review(short, ask_again=True, meanwhile=None if wary else self._if_true(observation))
+
+    def note_burst(self) -> None:
+        self._shortfalls.note_burst()
+
     def correct(self, observation: Observation) -> None:
+        self._take_in(observation)
+        self._shortfalls.accept(observation)
+
+    def _if_true(self, observation: Observation) -> Estimate:
+        """The estimate that a round would give. Only the parts that it moves are branched."""
+        branch = copy(self)
+        branch._bank, branch._stretches = self._bank.branch(), self._stretches.branch()
+        branch._survival = copy(self._survival)
+        branch._take_in(observation)
+        return branch.estimate()
+
+    def _take_in(self, observation: Observation) -> None:
         answers, recall = observation.answers, observation.recall
         p = answers.slice.probability
         youth = equations.youth(np.maximum(answers.ages - observation.since_poll, 0))

@@ -31,6 +31,11 @@ class Stretches:
         """Seconds since each was asked."""
         self.deliveries = np.ones(STATE_SIZE)
 
+    def branch(self) -> "Stretches":
+        other = Stretches()
+        vars(other).update({name: array.copy() for name, array in vars(self).items()})
+        return other
+
     @property
     def lap(self) -> Overlap:
         return Overlap(self.widths / RING, self.counts)
