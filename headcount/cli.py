@@ -7,6 +7,7 @@ import sys
 
 import click
 
+from agent_common.text import printable
 from protocol.errors import SetupError
 
 SUMMARIES = {
@@ -18,6 +19,13 @@ SUMMARIES = {
     "simulate": "Count a recorded or synthetic audience in virtual time.",
     "swarm": "Answer real polls as up to ten million members.",
 }
+
+
+class OneLine(logging.Formatter):
+    """A path or a name in a message cannot begin a line of its own."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
 
 
 class LazyGroup(click.Group):
@@ -48,7 +56,9 @@ def main() -> None:
     """Run a subcommand. A mistake of the user's ends in one line and status 2."""
     # Our matrices are tiny. A pool of BLAS threads would only spin, and cost memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    handler = logging.StreamHandler()
+    handler.setFormatter(OneLine("%(asctime)s %(levelname)s %(message)s"))
+    logging.basicConfig(level=logging.INFO, handlers=[handler])
     try:
         sys.exit(headcount.main(prog_name="headcount", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
@@ -63,5 +73,5 @@ def main() -> None:
 
 
 def _refuse(message: str) -> None:
-    click.echo(f"headcount: {' '.join(message.split())}", err=True)
+    click.echo(f"headcount: {printable(' '.join(message.split()))}", err=True)
     sys.exit(2)

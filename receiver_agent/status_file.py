@@ -3,23 +3,30 @@
 The host is degraded while the file exists, unless its first word is `ok`.
 """
 
+import re
 from pathlib import Path
 
-from agent_common.text import read_text
-from protocol.errors import SetupError
+from agent_common.text import decode_text, printable
+
+HEAD_BYTES = 4096
+# Punctuation may stand around the word, but not what makes it another: ok-ish, ok=0 or ok?.
+# U+FFFD is a letter in an encoding that is not Unicode.
+_OK = re.compile(r"""\s*["'“‘(\[]?ok(?![\w\ufffd=?]|[-'’]\w)""", re.IGNORECASE)
 
 
 def trouble_in(path: Path) -> str | None:
     """Why the file makes this host degraded, or None if it does not."""
+    name = printable(str(path))
     try:
         if not path.exists():
             return None
         # Opening a named pipe would hold up the event loop.
         if not path.is_file():
-            return f"{path} is not a regular file"
-        words = read_text(path, "status file").lower().split(maxsplit=1)
+            return f"{name} is not a regular file"
+        with path.open("rb") as file:
+            head = decode_text(file.read(HEAD_BYTES), "replace")
+    except FileNotFoundError:
+        return None
     except OSError as error:
-        return f"cannot look for {path}: {error.strerror}"
-    except SetupError as error:
-        return str(error)
-    return None if words[:1] == ["ok"] else f'{path} exists and does not say "ok"'
+        return f"cannot read {name}: {error.strerror}"
+    return None if _OK.match(head) else f'{name} exists and does not say "ok"'

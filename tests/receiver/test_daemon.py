@@ -73,6 +73,17 @@ def test_follows_the_status_file(group, poller, tmp_path):
         (b"ok", True),
         (b" OK since noon\n", True),
         ("ok\r\n".encode("utf-16"), True),
+        (b"OK: playing", True),
+        (b"ok.", True),
+        (b"Ok! 3 gaps", True),
+        (b'"ok"\r\n', True),
+        ("ok Zürich".encode("latin-1"), True),
+        ("ok, 播放中".encode("gbk"), True),
+        pytest.param(b"ok " + "é".encode() * 2_000_000, True, id="long"),
+        ("oké".encode("latin-1"), False),
+        (b"okay not", False),
+        (b"ok=false", False),
+        (b"!ok", False),
         (b"", False),
         (b"not ok", False),
         (b"\xff\xff\xff", False),
@@ -81,6 +92,17 @@ def test_follows_the_status_file(group, poller, tmp_path):
 def test_what_a_status_file_can_say(tmp_path, content, healthy):
     (tmp_path / "status").write_bytes(content)
     assert (trouble_in(tmp_path / "status") is None) == healthy
+
+
+def test_a_newline_in_a_path_does_not_split_a_log_line(group, tmp_path):
+    status = tmp_path / "a\nERROR forged" / "status"
+    with start(group, "--status-file", status) as daemon:
+        daemon.wait_for_output("no directory")
+        status.parent.mkdir()
+        status.touch()
+        daemon.wait_for_output("degraded")
+        assert daemon.output.count(r"a\nERROR forged") == 2
+        assert "\nERROR" not in daemon.output
 
 
 def test_a_named_pipe_as_the_status_file_does_not_block(tmp_path):
