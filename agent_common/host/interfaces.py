@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from agent_common.host import netlink
 from agent_common.host.netlink import IPAddress
+from agent_common.text import shorten
 from protocol.addresses import Group
 from protocol.errors import SetupError
 
@@ -121,7 +122,7 @@ def _resolve(choice: str | None) -> tuple[str | None, IPAddress | None]:
         with suppress(OSError, ValueError):
             return socket.if_indextoname(socket.if_nametoindex(choice)), None
         known = listing(list(names.values()))
-        raise SetupError(f'no interface "{choice}"; this host has {known}') from None
+        raise SetupError(f'no interface "{shorten(choice)}"; this host has {known}') from None
     for name, address in owned:
         if address == wanted and zone in ("", name):
             return name, address

@@ -6,18 +6,20 @@ at the place to mend.
 
 import logging
 import os
-import tomllib
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agent_common.text import read_text
+from agent_common.settings.toml_file import read_table
+from agent_common.text import shorten
 from protocol.errors import SetupError
 
 log = logging.getLogger(__name__)
 
 PREFIX = "HEADCOUNT_"
+MAX_MESSAGE = 450
+"""Characters in an error about the settings, however long the value that it quotes."""
 
 
 class Given(NamedTuple):
@@ -58,13 +60,9 @@ def from_variables(environ: Mapping[str, str], names: Collection[str]) -> Layer:
 
 
 def from_file(path: Path, names: Collection[str]) -> Layer:
-    try:
-        table = tomllib.loads(read_text(path, "config file"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        cure = 'write each setting once, as key = value, with text in quotes: interval = "1s"'
-        raise SetupError(f"{path} is not TOML: {error}; {cure}") from None
     layer = {}
-    for key, value in table.items():
+    for key, value in read_table(path).items():
+        key = shorten(key)
         name = key.replace("-", "_")
         if isinstance(value, dict):
             raise SetupError(f"{path} has a section {key!r}; put all keys at the top level")

@@ -12,7 +12,8 @@ import click
 
 from agent_common.host.interfaces import Interface
 from agent_common.key_file import load_keys
-from agent_common.settings.layers import Layer, key_for
+from agent_common.settings.layers import MAX_MESSAGE, Layer, key_for
+from agent_common.text import printable, shorten
 from headcount.commands.counting_options import counting_options
 from protocol.addresses import ACK_PORT, POLL_PORT, format_endpoint
 from protocol.errors import SetupError
@@ -61,14 +62,17 @@ variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
 )
 def command(config: str | None, check_config: bool, **flags: Any) -> None:
     """Poll multicast groups, and serve their counts to Prometheus."""
-    given = gather(flags, os.environ, Path(config) if config else None)
-    checked = Config.check(given)
-    if check_config:
-        _print_settings(checked, given)
-    else:
+    try:
+        given = gather(flags, os.environ, Path(config) if config else None)
+        checked = Config.check(given)
+        if check_config:
+            _print_settings(checked, given)
+            return
         # What was imported never becomes garbage. Searching it would pause rounds, and the exit.
         gc.freeze()
         asyncio.run(_serve(checked))
+    except SetupError as error:
+        raise SetupError(shorten(printable(str(error)), MAX_MESSAGE)) from None
 
 
 async def _serve(config: Config) -> None:

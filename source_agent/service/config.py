@@ -3,6 +3,7 @@
 A field has its flag's name, and its description is the cure that an error offers.
 """
 
+import math
 import reprlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,7 +19,8 @@ from agent_common.settings.layers import (
     key_for,
     merge,
 )
-from agent_common.text import parse_duration
+from agent_common.settings.toml_file import MAX_ITEMS
+from agent_common.text import parse_duration, shorten
 from protocol.addresses import ACK_PORT, Group, parse_endpoint
 from protocol.errors import SetupError
 from protocol.messages import MAX_HOLDS, MAX_INTERVAL, MIN_INTERVAL
@@ -29,6 +31,7 @@ MIN_ROUND_ACKS = 0.1
 MAX_ROUND_ACKS = 100_000
 MAX_GROUPS = 1000
 MAX_CLASSES = 8
+MAX_TEXT = 4096
 MAX_SIZE = 1e9
 MAX_LIFETIME = 3650 * 86400.0
 HTTP_PORT = 9741
@@ -42,9 +45,11 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, most: float = MAX_TEXT) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise ValueError("not text")
+    if len(value) > most:
+        raise SetupError(f"{shorten(value)!r} is over {most:,} characters; shorten it")
     return value.strip()
 
 
@@ -55,13 +60,16 @@ def _estimator(value: Any) -> Any:
 
 
 def _seconds(value: Any) -> Any:
-    return parse_duration(value) if isinstance(value, str) else _no_boolean(value)
+    return parse_duration(_text(value)) if isinstance(value, str) else _no_boolean(value)
 
 
 def _words(value: Any) -> list[str]:
     """A list, a repeated flag, or text with commas or spaces between the items."""
     items = value if isinstance(value, list | tuple) else [value]
-    return [word for item in items for word in _text(item).replace(",", " ").split()]
+    words = [word for item in items for word in _text(item, math.inf).replace(",", " ").split()]
+    if len(words) > MAX_ITEMS:
+        raise SetupError(f"it has over {MAX_ITEMS:,} items; check that it is the right list")
+    return [_text(word) for word in words]
 
 
 def _groups(value: Any) -> list[Group]:
