@@ -1,20 +1,27 @@
 PYTHON ?= python3
 RECEIVERS ?= 20
 BIN := .venv/bin
+# Most tests wait on processes and sockets, so more of them run at once than there are cores.
+WORKERS ?= 4
+PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup
 
-.PHONY: demo test test-compose bars bench lint clean
+.PHONY: demo test test-all test-compose bars bench lint clean
 
 demo: .venv/installed
 	$(BIN)/headcount demo
 
 test: lint
-	$(BIN)/pytest
+	$(PYTEST) -m "not slow"
+
+# What `make test` runs, and then the slow tests. `make test test-all` runs each test once.
+test-all: test
+	$(PYTEST) -m slow
 
 # Asked for by name, the test fails where it cannot run, and does not skip.
 test-compose: .venv/installed-dev
 	RECEIVERS=$(RECEIVERS) HEADCOUNT_TEST_NO_SKIP=1 $(BIN)/pytest --capture=no tests/deploy/test_compose.py
 
-# The simulated bars on twenty seeds, with their figures. `make test` holds them on two.
+# The simulated bars on twenty seeds, with their figures. `make test-all` holds them on two.
 bars: .venv/installed-dev
 	SEEDS=20 $(BIN)/pytest --capture=no --verbose tests/simulated
 

@@ -162,3 +162,11 @@ def wait_for_metric(url, name, wanted, timeout=PATIENCE, **labels):
         return f"{name} {labels} to be {wanted}; it is {scrape(url).get(name, **labels)}"
 
     return wait_for(reached, what, timeout)
+
+
+def demo_verdict(output):
+    """The relative error, mean audience and ACK rate that a demo ended with."""
+    found = re.search(r"RMS, ([\d.]+)% of a mean audience of (\d+), for (\d+) ACKs/s", output)
+    assert found, output
+    assert "Traceback" not in output
+    return float(found[1]) / 100, int(found[2]), int(found[3])

@@ -3,15 +3,17 @@
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests.support import ROOT, demo_verdict, environment
+
+pytestmark = pytest.mark.slow
 
 
 def call(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=900)
+    options = {"cwd": cwd, "env": environment({"PYTHONPATH": ""}), "timeout": 900}
+    done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -22,6 +24,8 @@ def wheel(copy):
 
 
 def git_url(copy):
+    if not shutil.which("git"):
+        pytest.skip("needs git")
     author = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
     for step in ("init",), ("add", "."), (*author, "commit", "--no-gpg-sign", "--message=all"):
         call("git", *step, cwd=copy)
@@ -33,8 +37,14 @@ def test_the_demo_runs_from_a_fresh_environment(tmp_path, package):
     hidden = shutil.ignore_patterns(".*", "__pycache__", "dist")
     copy = shutil.copytree(ROOT, tmp_path / "copy", ignore=hidden)
     call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    call("venv/bin/pip", "install", package(copy), cwd=tmp_path)
+    call("venv/bin/pip", "install", "--no-compile", package(copy), cwd=tmp_path)
     shutil.rmtree(copy)
+    (page,) = tmp_path.glob("venv/lib/*/site-packages/source_agent/web/page/index.html")
+    assert page.read_text()
     shown = call("venv/bin/headcount", "demo", "--duration", "20", cwd=tmp_path)
     assert "/metrics" in shown
     assert shown.splitlines()[-2].startswith("Error: ")
+    error, audience, acks = demo_verdict(shown)
+    assert error < 0.3
+    assert 250 < audience < 350
+    assert acks < 250

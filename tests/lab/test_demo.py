@@ -3,61 +3,21 @@ import os
 import pty
 import re
 import resource
-import shutil
 import signal
 import socket
 import subprocess
-import sys
-from pathlib import Path
-
-import pytest
 
 from tests.support import (
     HEADCOUNT,
     PATIENCE,
     Process,
+    demo_verdict,
     environment,
     fetch_json,
     refusal,
     run,
     wait_for_metric,
 )
-
-ROOT = Path(__file__).parents[2]
-
-
-def verdict(output):
-    """The relative error, mean audience and ACK rate that a demo ended with."""
-    found = re.search(r"RMS, ([\d.]+)% of a mean audience of (\d+), for (\d+) ACKs/s", output)
-    assert found, output
-    assert "Traceback" not in output
-    return float(found[1]) / 100, int(found[2]), int(found[3])
-
-
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_it_runs_when_installed_outside_the_checkout(way, tmp_path):
-    def call(*command):
-        options = {"cwd": tmp_path, "env": environment({"PYTHONPATH": ""}), "timeout": 900}
-        result = subprocess.run(command, capture_output=True, text=True, **options)
-        assert result.returncode == 0, result.stdout + result.stderr
-        return result.stdout
-
-    if way == "wheel":
-        call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
-        (package,) = tmp_path.glob("*.whl")
-    elif shutil.which("git") and (ROOT / ".git").exists():
-        package = f"git+{ROOT.as_uri()}"
-    else:
-        pytest.skip("needs git, and a clone")
-    call(sys.executable, "-m", "venv", "fresh")
-    call("fresh/bin/pip", "install", "--no-compile", package)
-
-    (page,) = tmp_path.glob("fresh/lib/*/site-packages/source_agent/page/index.html")
-    assert page.read_text()
-    error, audience, acks = verdict(call("fresh/bin/headcount", "demo", "--duration", "20"))
-    assert error < 0.3
-    assert 250 < audience < 350
-    assert acks < 250
 
 
 def test_two_at_once_serve_their_own_pages_with_the_truth_and_stop_on_ctrl_c():
@@ -71,7 +31,7 @@ def test_two_at_once_serve_their_own_pages_with_the_truth_and_stop_on_ctrl_c():
             history = fetch_json(f"{demo.url}/api/v1/history?group={group['group']}")
             assert all(160 < truth < 320 for truth in history["truth"])
             assert demo.stop(signal.SIGINT) == 0
-            verdict(demo.output)
+            demo_verdict(demo.output)
 
 
 def test_it_fits_under_a_low_limit_on_files():
@@ -81,7 +41,7 @@ def test_it_fits_under_a_low_limit_on_files():
     result = run("demo", "--duration", 8, preexec_fn=limit)
     assert (result.returncode, result.stderr) == (0, "")
     assert "ulimit -n" in result.stdout
-    assert 100 < verdict(result.stdout)[1] < 256
+    assert 100 < demo_verdict(result.stdout)[1] < 256
 
 
 def test_a_port_that_was_asked_for_is_not_swapped_for_another():
@@ -105,4 +65,4 @@ def test_a_terminal_gets_the_chart_and_its_cursor_back():
     shown = screen.decode()
     assert re.search("│.*●", shown)
     assert shown.rindex("\x1b[?25h") > shown.rindex("\x1b[?25l")
-    verdict(shown)
+    demo_verdict(shown)
