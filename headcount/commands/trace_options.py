@@ -21,9 +21,9 @@ DEFAULT_DURATION = 3600.0
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
-def _column_option(role: str, holds: str) -> Callable[..., Any]:
+def _column_option(role: str, holds: str, name: str | None = None) -> Callable[..., Any]:
     text = f"The trace's column of {holds}, by name or number."
-    return click.option(f"--{role}-column", role, metavar="COLUMN", help=text)
+    return click.option(f"--{role}-column", name or role, metavar="COLUMN", help=text)
 
 
 _OPTIONS = (
@@ -31,7 +31,7 @@ _OPTIONS = (
         "--trace",
         type=click.Path(path_type=Path),
         metavar="FILE",
-        help="A CSV file: a join/leave log, or counts over time.",
+        help="A CSV file: a log of stays or of events, or counts over time. It may be gzipped.",
     ),
     click.option(
         "--members",
@@ -44,15 +44,26 @@ _OPTIONS = (
         type=DURATION,
         help="Members come and go, and stay this long on average.",
     ),
-    _column_option("time", "sample times"),
+    _column_option("time", "sample or event times"),
     _column_option("count", "counts"),
     _column_option("join", "join times"),
     _column_option("leave", "leave times"),
+    _column_option("duration", "the lengths of stays", "stay"),
+    _column_option("event", "events, such as Joined and Left"),
+    _column_option("member", "the members whom the events are about"),
+    click.option("--join-event", metavar="WORD,...", help="The events that are joins."),
+    click.option("--leave-event", metavar="WORD,...", help="The events that are leaves."),
     click.option("--where", metavar="COLUMN=VALUE", help="Read only these rows of the trace."),
     click.option(
         "--time-unit",
         type=click.Choice(list(TIME_UNITS)),
         help="The unit of times that are plain numbers.",
+    ),
+    click.option(
+        "--duration-unit",
+        "stay_unit",
+        type=click.Choice(list(TIME_UNITS)),
+        help="The unit of the trace's durations that are plain numbers.",
     ),
     click.option(
         "--date-order",

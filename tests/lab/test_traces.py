@@ -1,4 +1,4 @@
-import gzip
+import lzma
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -183,14 +183,14 @@ def test_an_ambiguity_is_named_and_a_flag_settles_it(load, content, message, fla
     [
         ("", "no table"),
         ("join,leave\n", "no table"),
-        (gzip.compress(LOG.encode()), "unpack"),
+        (lzma.compress(LOG.encode()), "unpack"),
         (b"PK\x03\x04\x14\0", "save the table in it as CSV"),
         ('{"status": "success"}', "JSON"),
         ("t,members\n5,10\n", "--duration"),
         ("t,members\n0,\n1,\n", "no row is left"),
         ("t,members\n0,1\n1,2e7\n", "10,000,000"),
         ("t,members\n0,1\n1,1\n2,1\n3,1\n4,1\n1706745540,2\n", "ten years"),
-        ("time,event,user_id\n0,join,7\n5,leave,7\n", "no count column"),
+        ("time,page,user_id\n0,home,7\n5,news,7\n", "no count column"),
         ("join,leave\n0,5,90,5\n30,25,60,5\n", "more cells than the header"),
         ("join,leave\n9,1\n8,2\n0,3\n", "a leave before the join"),
         ('join,leave,note\n0,9,"oops\n1,9,a\n2,9,b\n', "line 2 opens a quote"),

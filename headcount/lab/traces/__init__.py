@@ -1,4 +1,4 @@
-"""Audiences from files as people have them: join/leave logs, and counts over time.
+"""Audiences from files as people have them: logs of stays or of events, and counts over time.
 
 Nothing is guessed in silence. Where two readings of a file would give different audiences,
 loading stops and names the flag that decides; every row that is left out is reported.

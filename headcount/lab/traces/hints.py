@@ -19,3 +19,15 @@ class Columns:
     date_order: str | None = None
     decimal_mark: str | None = None
     encoding: str | None = None
+    stay: str | None = None  # the column of durations
+    stay_unit: str | None = None
+    event: str | None = None
+    member: str | None = None
+    join_event: str | None = None  # WORD,WORD
+    leave_event: str | None = None
+
+    def by_role(self) -> dict[str, str]:
+        """The columns that were given."""
+        given = {"join": self.join, "leave": self.leave, "duration": self.stay, "time": self.time}
+        given |= {"count": self.count, "event": self.event, "member": self.member}
+        return {role: wanted for role, wanted in given.items() if wanted}

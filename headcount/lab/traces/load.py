@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from headcount.lab.audience import Audience, Floats
+from headcount.lab.traces.durations import parse_durations
+from headcount.lab.traces.events import pair_events
 from headcount.lab.traces.hints import Columns
 from headcount.lab.traces.layout import Layout, find_layout
 from headcount.lab.traces.numbers import COUNT_SUFFIXES, find_decimal_mark, parse_numbers
@@ -33,17 +35,25 @@ def load_audience(
     """The audience in a trace, from its earliest time on, and a few notes on how it was read."""
     try:
         table = find_table(read_lines(path, columns.encoding), columns)
-        layout = find_layout(table, columns)
+        layout, doubts = find_layout(table, columns)
         rows = Rows(table, layout, columns.where)
-        times, counts = _values(table, layout, rows, columns)
-        if "join" in layout:
-            joins, leaves = _stays(rows, times)
+        rows.notes += doubts
+        times, figures = _values(table, layout, rows, columns)
+        if "count" not in layout:
+            if "event" in layout:
+                joins, leaves = pair_events(rows, times, columns)
+            elif "duration" in layout:
+                joins, leaves = _lasting(rows, times, figures)
+            else:
+                joins, leaves = _stays(rows, times)
+            order = np.lexsort((leaves, joins))
+            joins, leaves = _since(joins.min(), joins[order]), _since(joins.min(), leaves[order])
             span = _span(np.r_[joins, leaves[leaves < math.inf]], duration)
             audience = Audience(joins, leaves, duration or span)
             if lifetime:
                 rows.notes.append("--lifetime has no effect: a join/leave log has its own")
         else:
-            times, counts = _curve(rows, times, counts)
+            times, counts = _curve(rows, times, figures)
             span = _span(times, duration)
             audience = Audience.following(times, counts, lifetime, rng, duration)
     except SetupError as error:
@@ -54,13 +64,17 @@ def load_audience(
 
 
 def _values(table: Table, layout: Layout, rows: Rows, columns: Columns) -> tuple[Floats, Floats]:
-    """Times and counts. Joins and leaves are read as one, so that they share a format."""
-    timed = [role for role in layout if role != "count"]
+    """Times, and counts or durations. Joins and leaves are read as one, to share a format."""
+    timed = [role for role in layout if role in ("time", "join", "leave")]
     cells = [cell for role in timed for cell in rows.cells[role]]
     counts = rows.cells.get("count", [])
-    mark = columns.decimal_mark or find_decimal_mark(cells, counts, table.separator)
+    lengths = rows.cells.get("duration", [])
+    mark = columns.decimal_mark or find_decimal_mark(cells + lengths, counts, table.separator)
     names = [table.names[layout[role][-1]] for role in timed]
     times = parse_times(cells, names, mark, columns.time_unit, columns.date_order)
+    if lengths:
+        name = table.names[layout["duration"][-1]]
+        return times, parse_durations(lengths, name, mark, columns, (cells, names))
     return times, parse_numbers(counts, mark, COUNT_SUFFIXES)
 
 
@@ -75,8 +89,24 @@ def _stays(rows: Rows, times: Floats) -> tuple[Floats, Floats]:
     joins, leaves = joins[rows.kept], leaves[rows.kept]
     if staying := int(np.isinf(leaves).sum()):
         rows.notes.append(f"{rows_text(staying)} with no leave time: still there at the end")
-    order = np.lexsort((leaves, joins))
-    return _since(joins.min(), joins[order]), _since(joins.min(), leaves[order])
+    return joins, leaves
+
+
+def _lasting(rows: Rows, times: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+    """Stays from their lengths and one of their ends."""
+    end = "join" if "join" in rows.cells else "leave"
+    if end == "join":
+        lengths[[cell in _STILL_THERE for cell in rows.cells["duration"]]] = math.inf
+    rows.skip(rows.empty(end), f"no {end} time", broken=False)
+    rows.skip(~np.isfinite(times), f"an unreadable {end} time", end)
+    rows.skip(np.isnan(lengths), "an unreadable duration", "duration")
+    rows.skip(lengths < 0, "a negative duration", "duration")
+    rows.check_enough()
+    # A sum near 0 keeps the microseconds that a sum of epoch values would lose.
+    times, lengths = times[rows.kept] - times[rows.kept].min(), lengths[rows.kept]
+    if staying := int(np.isinf(lengths).sum()):
+        rows.notes.append(f"{rows_text(staying)} with no duration: still there at the end")
+    return (times, times + lengths) if end == "join" else (times - lengths, times)
 
 
 def _curve(rows: Rows, times: Floats, counts: Floats) -> tuple[Floats, Floats]:
@@ -95,9 +125,7 @@ def _curve(rows: Rows, times: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
     _, starts, sizes = np.unique(times, return_index=True, return_counts=True)
     steps = [slice(at, at + size) for at, size in np.c_[starts, sizes][sizes > 1].tolist()]
-    choose = f"choose one with --where {quoted(rows.series_name + '=VALUE')}"
-    if len(rows.series) > 1:
-        choose += f", such as {quoted(rows.series[0])} or {quoted(rows.series[1])}"
+    choose = rows.choice()
     if steps:
         clash = f"{rows.place(np.sort(order[steps[0]]))} give different counts for one time"
         if len(steps) > min(0.9 * len(starts), max(20, 0.1 * len(starts))):

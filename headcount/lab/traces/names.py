@@ -2,6 +2,7 @@
 
 import re
 
+_SERIES = "series|metric|group|channel|stream|instance"
 _UNITS = {
     "ns": "ns|nanos|nanoseconds?",
     "us": "us|μs|micros|microseconds?",
@@ -33,6 +34,22 @@ _PEOPLE = (
 )
 _AMOUNT = "count|n|num|number|size|value|total|concurrent|online|active|connected|anzahl"
 _ABOUT_COUNT = f"{_AMOUNT}|of|no|nb|current|live|sum|headcount"
+_LENGTH = (
+    "duration|dur|length|stay|lifetime|dwell|watched|(watch|view|viewing|play)time|dauer|durée"
+)
+_ABOUT_LENGTH = "|".join(
+    [*_UNITS.values(), "m|mm|ss|hh|in|of|time|total|session|stay|visit|watch|view|viewing|play"]
+)
+_ABOUT_NAME = "id|uuid|guid|name|no|nr|num|number|key|addr|address|ip|mac|serial|src|remote"
+# From the name that tells one stay from another best. A user may have several devices.
+_MEMBERS = (
+    "session|connection",
+    "stb|settop(box)?|box|device|mac|serial|receiver|client|host|player|terminal|cpe|gerät",
+    "user|member|viewer|listener|subscriber|customer|account|participant|attendee|peer|node|"
+    "server|who|benutzer",
+    "ip",
+)
+_CHANNEL = _SERIES + "|ch|chan|feed|service|program(me)?|topic|kanal"
 
 
 def _phrase(core: str, padding: str) -> re.Pattern[str]:
@@ -45,6 +62,12 @@ ROLES = {
     "count": [_phrase(_PEOPLE, _ABOUT_COUNT), _phrase(_AMOUNT, _ABOUT_COUNT)],
     "join": [_phrase(_JOIN, _ABOUT_TIME)],
     "leave": [_phrase(_LEAVE, _ABOUT_TIME)],
+    "duration": [_phrase(_LENGTH, _ABOUT_LENGTH)],
+    "event": [_phrase("event|action|activity|op|operation|ereignis|aktion", "type|name|kind|igmp")],
+    "state": [_phrase("state|status|type|kind|message|msg|change|direction", "new|igmp")],
+    "member": [_phrase(names, _ABOUT_NAME) for names in _MEMBERS],
+    "channel": [_phrase(_CHANNEL, f"{_ABOUT_NAME}|multicast|mcast|tv")],
+    "event time": [_phrase(_WHEN, f"{_ABOUT_TIME}|event|log|logged|received|occurred|action")],
 }
 
 
@@ -56,6 +79,9 @@ def named_for(role: str, names: list[str]) -> list[int]:
     """The columns whose names suit the role best."""
     # Units, time zones and Prometheus labels come in brackets.
     bare = ["".join(words(re.sub(r"(?<=\w)\s*[(\[{].*", "", name))) for name in names]
+    if role != "state":
+        # "status" would pass for a time, as s + t + at + us.
+        bare = ["" if name == "status" else name for name in bare]
     for pattern in ROLES[role]:
         if found := [i for i, name in enumerate(bare) if pattern.fullmatch(name)]:
             return found
@@ -75,4 +101,4 @@ def is_identifier(name: str) -> bool:
 
 
 def is_series(name: str) -> bool:
-    return "".join(words(name)) in {"series", "metric", "group", "channel", "stream", "instance"}
+    return "".join(words(name)) in _SERIES.split("|")

@@ -36,6 +36,11 @@ def is_count(cell: str) -> bool:
     return any(not math.isnan(_parse(cell, mark, COUNT_SUFFIXES)) for mark in _GRAMMARS)
 
 
+def are_counts(cells: list[str]) -> bool:
+    cells = [cell for cell in cells if cell.lower() not in MISSING]
+    return 2 * sum(map(is_count, cells)) > len(cells)
+
+
 def find_decimal_mark(times: list[str], counts: list[str], separator: str) -> str:
     """The mark that the cells bear out. `1.234` alone could be a little over one, or a thousand."""
     votes = dict.fromkeys(_GRAMMARS, 0)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headcount.lab.traces.layout import Layout
-from headcount.lab.traces.names import is_series
+from headcount.lab.traces.names import is_series, named_for
 from headcount.lab.traces.numbers import MISSING
 from headcount.lab.traces.table import Table
 from headcount.lab.traces.text import plain, quoted
@@ -17,31 +17,47 @@ _TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "average"
 
 
 class Rows:
-    """`cells` has each role's text in lower case, and "" for whatever means an empty cell."""
+    """`cells` has each role's text, with "" for an empty cell, in lower case but for members.
+
+    In a log of events, a leave may not say what was left. So there `where` also keeps the rows
+    that have nothing in its column, and marks them as `unplaced`.
+    """
 
     def __init__(self, table: Table, layout: Layout, where: str | None) -> None:
         self.notes: list[str] = []
         self._broken: list[tuple[int, str]] = []
         columns: dict[int, list[str]] = {i: [] for found in layout.values() for i in found}
         series = [i for i, name in enumerate(table.names) if is_series(name)][:1]
-        if "count" in layout:
-            columns |= {i: [] for i in series}
         key, wanted = _condition(table, where) if where else (None, "")
+        is_events = "event" in layout
+        if is_events:
+            series = [i for i in named_for("channel", table.names) if i not in columns][:1]
+        if is_events or "count" in layout:
+            columns |= {i: [] for i in series}
+        unplaced = []
         lines, overlong, totals, width = [], [], [], len(table.names)
         for line, row in table.rows():
-            if key is None or row[key].strip() == wanted:
+            cell = wanted if key is None else row[key].strip()
+            if cell == wanted or (is_events and cell.lower() in MISSING):
+                unplaced.append(cell != wanted)
                 lines.append(line)
                 totals.append(row[0].strip(" :").lower() in _TOTALS)
                 overlong.append(len(row) > width and bool("".join(row[width:]).strip()))
                 for i, cells in columns.items():
                     cells.append(row[i])
-        if not lines:
+        if all(unplaced):
             cure = "check --where" if where else "check that it is the right file"
             raise SetupError(f"it has no rows to read; {cure}")
         self.lines = np.array(lines)
         self.kept: Mask = np.ones(len(lines), dtype=np.bool_)
-        self.cells = {role: _tidy([columns[i] for i in found]) for role, found in layout.items()}
-        self.series = sorted({cell.strip() for i in series for cell in columns.get(i, [])} - {""})
+        self.unplaced: Mask = np.array(unplaced)
+        self.cells = {
+            role: _TIDY.get(role, _tidy)([columns[i] for i in found])
+            for role, found in layout.items()
+        }
+        named = _names([columns[i] for i in series if i in columns] or [[""] * len(lines)])
+        self.channels = ["" if off else name for name, off in zip(named, unplaced, strict=True)]
+        self.series = sorted(set(self.channels) - {""})
         self.series_name = table.names[series[0]] if series else "COLUMN"
         if sum(totals) <= len(_TOTALS) and not all(totals):
             self.skip(np.array(totals), "a total", broken=False)
@@ -76,6 +92,13 @@ class Rows:
                 f"no row is left: {self.notes[-1]}; name other columns with the --*-column flags"
             )
 
+    def choice(self) -> str:
+        """How to read one series or channel alone."""
+        choose = f"choose one with --where {quoted(self.series_name + '=VALUE')}"
+        if len(self.series) > 1:
+            choose += f", such as {quoted(self.series[0])} or {quoted(self.series[1])}"
+        return choose
+
     def place(self, rows: NDArray[np.intp]) -> str:
         shown = ", ".join(map(str, self.lines[rows[:5]]))
         return f"line{'s' * (len(rows) > 1)} {shown}{', ...' * (len(rows) > 5)}"
@@ -99,3 +122,16 @@ def _tidy(parts: list[list[str]]) -> list[str]:
         return cells
     pairs = zip(parts[0], cells, strict=True)
     return [clock and f"{day.strip().lower()} {clock}" for day, clock in pairs]
+
+
+def _names(parts: list[list[str]]) -> list[str]:
+    names = ("\n".join(map(str.strip, cells)).strip() for cells in zip(*parts, strict=True))
+    return ["" if name.lower() in MISSING else name for name in names]
+
+
+def _words(parts: list[list[str]]) -> list[str]:
+    # A lone "-" is a leave here.
+    return [" ".join(map(str.strip, cells)).lower() for cells in zip(*parts, strict=True)]
+
+
+_TIDY = {"member": _names, "event": _words}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from headcount.lab.traces.hints import Columns
-from headcount.lab.traces.names import ROLES, named_for, words
+from headcount.lab.traces.names import named_for, words
 from headcount.lab.traces.text import plain, quoted
 from protocol.errors import SetupError
 
@@ -15,9 +15,11 @@ from protocol.errors import SetupError
 SEPARATORS = "\t;|, "
 HEAD_LINES = 100
 MAX_COLUMNS = 2000
+SAMPLE_ROWS = 10_000
 
 # Starts as a number or a date does. That is enough to tell data from a header.
 _VALUE = re.compile(r"[-+]?[.,]?\d|([a-z]{3,9}[.,]? ){1,2}\d\d?,? \d\d", re.IGNORECASE)
+_PARTNERS = (("event time", "event", "member"), ("join", "duration"))
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,15 @@ class Table:
                 if "".join(row).strip():
                     yield first, row if len(row) >= width else row + [""] * (width - len(row))
         except csv.Error:
-            raise _open_quote(line + 1) from None
+            # Only a cell over the limit fails so, but a stray quote makes one of the rows below.
+            first, last = line + 1, self.start + reader.line_num
+            if last > first:
+                self._check_quote(first, last)
+            raise _oversized(first, spans_lines=last > first) from None
 
     def sample(self, column: int) -> list[str]:
         """The first few cells of a column that hold something."""
-        cells = (row[column].strip() for _, row in islice(self.rows(), 10_000))
+        cells = (row[column].strip() for _, row in islice(self.rows(), SAMPLE_ROWS))
         return list(islice(filter(None, cells), 50))
 
     def find(self, wanted: str) -> int:
@@ -88,6 +94,11 @@ def find_table(lines: list[str], columns: Columns) -> Table:
     separators = hint[1] if hint and hint[1] != '"' else SEPARATORS
     readings = [_reading(lines, head, separator, columns) for separator in separators]
     _, table = max(readings, key=lambda reading: reading[0])
+    # A header was read only as far as the limit, and may have been missed for that.
+    for i in [table.start - 1] if table and table.has_header else range(len(head)):
+        cells = head[i].split(table.separator if table else ",")
+        if max(map(len, cells)) > csv.field_size_limit():
+            raise _oversized(i + 1)
     if table is None:
         raise SetupError(
             "it holds no table of data; a trace has a header and rows in two columns or more, "
@@ -138,10 +149,20 @@ def _followed_by(header: int, rows: dict[int, list[str]], data: list[int]) -> bo
 
 
 def _known_names(cells: list[str], columns: Columns) -> int:
-    given = (columns.time, columns.count, columns.join, columns.leave)
-    wanted = [words(plain(name)) for name in given if name and not name.isdecimal()]
-    usual = sum(bool(named_for(role, cells)) for role in ROLES)
+    wanted = [words(plain(name)) for name in columns.by_role().values() if not name.isdecimal()]
+    usual = sum(bool(named_for(role, cells)) for role in ("time", "count", "join", "leave"))
+    # A title may say "Event" or "Duration", so such names count only beside their partners.
+    if not _holds_values(cells):
+        usual += sum(all(named_for(role, cells) for role in roles) for roles in _PARTNERS)
     return usual + 2 * sum(words(cell) in wanted for cell in cells)
+
+
+def _oversized(line: int, spans_lines: bool = False) -> SetupError:
+    cure = "shorten it, or remove its column"
+    return SetupError(
+        f"line {line} has a cell over the limit of {csv.field_size_limit():,} characters; "
+        + (f'close its quote (") if that is missing, or {cure}' if spans_lines else cure)
+    )
 
 
 def _open_quote(line: int) -> SetupError:

@@ -1,6 +1,9 @@
 """A trace's bytes as lines of text."""
 
+import gzip
+import io
 import unicodedata
+import zlib
 from pathlib import Path
 
 from agent_common.text import decode_text
@@ -9,10 +12,11 @@ from protocol.errors import SetupError
 MAX_BYTES = 200_000_000
 MAX_LINES = 5_000_000
 
+_GZIP = b"\x1f\x8b"
 _CUT = "keep only the period and the columns that you need"
 _OTHER_FORMATS = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the table in it as CSV",
-    (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh9"): "compressed; unpack it first",
+    (_GZIP, b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh9"): "compressed; unpack it first",
     (b'{"', b"{\n", b"{\r", b"[{", b"[[", b"[\n", b"[\r"): "JSON; export the data as CSV",
 }
 
@@ -26,6 +30,10 @@ def read_lines(path: Path, encoding: str | None) -> list[str]:
         raise SetupError(f"{error.strerror}; check the path and its permissions") from None
     if data is None or len(data) > MAX_BYTES:
         raise SetupError(f"it is over the limit of {MAX_BYTES // 10**6} MB; {_CUT}")
+    if data.startswith(_GZIP):
+        data = _unpack(data)
+    if data.startswith((b"ustar\0", b"ustar  \0"), 257):
+        raise SetupError("it is a tar archive; take the CSV file out of it")
     for marks, verdict in _OTHER_FORMATS.items():
         if data.startswith(marks):
             raise SetupError(f"it is {verdict}")
@@ -49,6 +57,19 @@ def plain(text: str) -> str:
 def quoted(text: str) -> str:
     """Text from the file, short and harmless enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _unpack(packed: bytes) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(packed)) as file:
+            data = file.read(MAX_BYTES + 1)
+    except EOFError:
+        raise SetupError("its gzip data is truncated; copy or export it again") from None
+    except (gzip.BadGzipFile, zlib.error):
+        raise SetupError("its gzip data is corrupt; copy or export it again") from None
+    if len(data) > MAX_BYTES:
+        raise SetupError(f"unpacked, it is over the limit of {MAX_BYTES // 10**6} MB; {_CUT}")
+    return data
 
 
 def _decode(data: bytes, encoding: str | None) -> str:

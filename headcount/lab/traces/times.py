@@ -47,6 +47,12 @@ def parse_times(
     return seconds
 
 
+def unit_of_numbers(cells: list[str], names: list[str], mark: str) -> float:
+    """How many seconds a plain number among these times stands for, where no flag says."""
+    numbers = parse_numbers(cells, mark, {})
+    return _scale(numbers, cells, names, None) if np.isfinite(numbers).any() else 1.0
+
+
 def _middle(values: Floats) -> float:
     """A typical value. The lower quartile, since up to half of a log may say "never"."""
     values = values[np.isfinite(values) & (values > 0)]
