@@ -69,8 +69,8 @@ def lasting(first, last, header="user,start,duration"):
         lasting(90.5, 1140).replace(",", ";").replace(".", ","),
         "date,start,length,status\n2024-01-31,10:00:00,90.5,ended\n"
         "2024-01-31,10:00:30.25,NULL,started\n2024-01-31,10:01:00,1140,ended\n",
-        gzip.compress(LOG.encode("utf-16")),
-        gzip.compress(events()[:30].encode()) + gzip.compress(events()[30:].encode()),
+        gzip.compress(LOG.encode("utf-16"), mtime=0),
+        b"".join(gzip.compress(part.encode(), mtime=0) for part in (events()[:30], events()[30:])),
     ],
 )
 def test_each_form_gives_the_clean_stays(load, content):

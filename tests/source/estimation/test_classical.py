@@ -49,6 +49,7 @@ def test_kalman_has_the_check_values():
     assert kalman.estimate().variance / 1000 == pytest.approx(ERROR, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [(1000, 30), (None, None)], ids=["given", "learned"])
 def test_kalman_is_unbiased_with_the_variance_of_theory(given):
     p, decay = 0.1, math.exp(-1 / 30)
@@ -78,6 +79,7 @@ def test_first_order_with_one_class_is_kalman():
     assert (keep, gain, error) == pytest.approx((decay * (1 - GAIN * 0.01), GAIN, ERROR), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("classes", [ZAPPING, ()], ids=["given", "fitted"])
 def test_first_order_has_the_error_of_theory_on_mixed_lifetimes(classes):
     sizes, lifetimes = np.array(ZAPPING).T

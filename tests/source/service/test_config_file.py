@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent_common.settings.toml_file import read_table
+from headcount.commands import source
 from protocol.errors import SetupError
 from tests.support import refusal, run
 
@@ -40,9 +41,14 @@ def file(tmp_path):
 def test_too_much_is_refused_in_one_short_line(file, case):
     text, cause = OVERSIZED[case]
     file.write_text(text)
-    line = refusal("source", "--config", file, "--check-config")
-    assert cause in line
-    assert len(line) < 500
+    with pytest.raises(SetupError, match=cause) as caught:
+        source.command.main(["--config", str(file), "--check-config"], standalone_mode=False)
+    assert len(f"headcount: {caught.value}") < 500
+
+
+def test_the_refusal_is_one_line_and_status_2(file):
+    file.write_text(OVERSIZED["a group"][0])
+    assert len(refusal("source", "--config", file, "--check-config")) < 500
 
 
 def test_a_thousand_groups_with_comments_fit(file):

@@ -41,6 +41,7 @@ def estimates(source, group):
     return fetch_json(f"{source.url}/api/v1/history?group={group}")["members"]
 
 
+@pytest.mark.slow
 def test_forty_processes_are_forty_and_then_twenty_five(stack):
     group = fresh_group()
     receivers = [
@@ -87,6 +88,7 @@ def test_heartbeats_keep_the_count_between_polls(stack):
     wait_for_metric(source.url, "headcount_members", 5)
 
 
+@pytest.mark.slow
 def test_a_hundred_groups_are_counted_apart(stack):
     prefix = fresh_group().rpartition(".")[0]
     groups = [f"{prefix}.{i}:7400" for i in range(100)]
