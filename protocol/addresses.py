@@ -39,8 +39,24 @@ class Group:
         """What names the group in messages: the CRC-32 of its address and port."""
         return zlib.crc32(self.address.packed + self.port.to_bytes(2))
 
+    @cached_property
+    def endpoint(self) -> tuple[str, int]:
+        return str(self.address), self.port
+
+    @property
+    def source_specific(self) -> bool:
+        """Whether routers forward the group only to those who name its sender (RFC 4607)."""
+        packed = self.address.packed
+        if self.address.version == 4:
+            return packed[0] == 232
+        return packed[1] >> 4 == 3 and packed[2:4] == b"\0\0"
+
+    def __hash__(self) -> int:
+        # An address's own hash goes through text, and groups are keys on every round's path.
+        return self.id
+
     def __str__(self) -> str:
-        return format_endpoint(str(self.address), self.port)
+        return format_endpoint(*self.endpoint)
 
 
 def parse_endpoint(text: str) -> tuple[str, int]:

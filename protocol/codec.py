@@ -22,6 +22,8 @@ from protocol.messages import (
     Ack,
     Message,
     Poll,
+    Probe,
+    Receipt,
     Stop,
 )
 from protocol.sampling import RING, Slice
@@ -30,9 +32,9 @@ MAGIC = b"HC"
 VERSION = 1
 MAX_DATAGRAM = 1200
 
-POLL, STOP, ACK = 1, 2, 3
+POLL, STOP, ACK, PROBE, RECEIPT = 1, 2, 3, 4, 5
 UNSIGNED, HMAC_SHA256 = 0, 1
-INDEPENDENT = 1
+INDEPENDENT, GIVES_RECEIPTS = 1, 2
 DEGRADED, RECHECK = 1, 2
 
 # magic, version, kind, length, tag kind, flags, group id, source id, round
@@ -58,9 +60,12 @@ def encode(message: Message, key: Key | None = None) -> bytes:
         label = message.label.encode()
         body = ACK_BODY.pack(message.phase, round(message.age * 1e3), len(label)) + label
     elif isinstance(message, Poll):
-        kind, flags, body = POLL, INDEPENDENT * message.independent, _pack_poll(message)
-    else:
+        kind, body = POLL, _pack_poll(message)
+        flags = INDEPENDENT * message.independent | GIVES_RECEIPTS * message.gives_receipts
+    elif isinstance(message, Stop):
         kind, flags, body = STOP, 0, STOP_BODY.pack(message.covered)
+    else:
+        kind, flags, body = PROBE if isinstance(message, Probe) else RECEIPT, 0, b""
     tag_kind = HMAC_SHA256 if key else UNSIGNED
     length = HEADER.size + len(body)
     data = HEADER.pack(MAGIC, VERSION, kind, length, tag_kind, flags, *message[:3]) + body
@@ -88,6 +93,8 @@ def decode_signed(data: bytes, keys: Keyring | None) -> tuple[Message, Key | Non
             return _unpack_poll(ids, flags, body), key
         if kind == STOP:
             return _unpack_stop(ids, body), key
+        if kind in (PROBE, RECEIPT):
+            return (Probe if kind == PROBE else Receipt)(*ids), key
     except struct.error:
         raise _malformed("too short for its kind") from None
     raise _malformed(f"unknown kind of message {kind}")
@@ -138,7 +145,8 @@ def _unpack_poll(ids: list[int], flags: int, body: bytes) -> Poll:
     group_id, source_id, number = ids
     independent = bool(flags & INDEPENDENT)
     timing = interval, window, shape, holds
-    return Poll(group_id, source_id, number, asked, *timing, independent, recheck, origin)
+    rest = independent, recheck, origin, bool(flags & GIVES_RECEIPTS)
+    return Poll(group_id, source_id, number, asked, *timing, *rest)
 
 
 def _unpack_stop(ids: list[int], body: bytes) -> Stop:

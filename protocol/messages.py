@@ -1,4 +1,4 @@
-"""The three messages. docs/protocol.md gives their meaning and their bytes."""
+"""The messages. docs/protocol.md gives their meaning and their bytes."""
 
 from typing import NamedTuple
 
@@ -35,6 +35,8 @@ class Poll(NamedTuple):
     """Part of the last round's slice, asked again in this poll's first round to measure loss."""
     origin: tuple[str, int] = ("0.0.0.0", 0)
     """The sender's address and port. Signed, it keeps a copy from drawing replies elsewhere."""
+    gives_receipts: bool = False
+    """Whether the source answers a Probe."""
 
     def slice_at(self, beat: int) -> Slice:
         """The slice asked `beat` rounds after the poll's own."""
@@ -72,7 +74,23 @@ class Ack(NamedTuple):
     """Whether this answers the poll's recheck slice, and `phase` is under that slice's salt."""
 
 
-Message = Poll | Stop | Ack
+class Probe(NamedTuple):
+    """Goes the way of an ACK, to learn whether one would arrive. It counts for nothing."""
+
+    group_id: int
+    source_id: int
+    nonce: int
+
+
+class Receipt(NamedTuple):
+    """The source's answer to a Probe."""
+
+    group_id: int
+    source_id: int
+    nonce: int
+
+
+Message = Poll | Stop | Ack | Probe | Receipt
 
 
 def check_label(label: str) -> str:

@@ -1,42 +1,50 @@
-"""What Linux's /proc says about why a poll might not arrive. What cannot be read is unknown."""
+"""What Linux's /proc says of this host. What cannot be read is unknown."""
 
-import sys
+import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from protocol.addresses import Group
+from agent_common.text import printable
 
 
 def rp_filter(interface: str) -> int:
     """The mode in force: 0 off, 1 strict, 2 loose. The larger of two settings counts."""
-    settings = (_read(f"/proc/sys/net/ipv4/conf/{name}/rp_filter") for name in ("all", interface))
+    settings = (read(f"/proc/sys/net/ipv4/conf/{name}/rp_filter") for name in ("all", interface))
     return max(int(setting or 0) for setting in settings)
 
 
 def rp_filter_drops() -> int:
     """Packets of any kind that the filter has dropped on this host."""
-    rows = [row.split() for row in _read("/proc/net/netstat").splitlines()]
+    rows = [row.split() for row in read("/proc/net/netstat").splitlines()]
     for names, values in zip(rows[::2], rows[1::2], strict=False):
         if "IPReversePathFilter" in names:
             return int(values[names.index("IPReversePathFilter")])
     return 0
 
 
-def subscribed_on(group: Group) -> list[str]:
-    """The interfaces on which some program of this host is a member."""
-    if group.address.version == 6:
-        rows = [row.split() for row in _read("/proc/net/igmp6").splitlines()]
-        return [row[1] for row in rows if row[2] == group.address.packed.hex()]
-    wanted = f"{int.from_bytes(group.address.packed, sys.byteorder):08X}"
-    interface, found = "", []
-    for row in _read("/proc/net/igmp").splitlines()[1:]:
-        if not row.startswith("\t"):
-            interface = row.split()[1].rstrip(":")
-        elif row.split()[0] == wanted:
-            found.append(interface)
-    return found
+def holder_of(port: int) -> str | None:
+    """A process with a UDP socket on this port, if we may see it."""
+    rows = (
+        row.split() for name in ("udp", "udp6") for row in read(f"/proc/net/{name}").splitlines()
+    )
+    sockets = {f"socket:[{row[9]}]" for row in rows if row[1].endswith(f":{port:04X}")}
+    for process in processes():
+        with suppress(OSError):
+            if any(os.readlink(file) in sockets for file in (process / "fd").iterdir()):
+                return describe(process)
+    return None
 
 
-def _read(path: str) -> str:
+def processes() -> Iterator[Path]:
+    return (folder for folder in Path("/proc").glob("[0-9]*") if folder.name != str(os.getpid()))
+
+
+def describe(process: Path) -> str:
+    return f"{printable(read(f'{process}/comm').strip())} (process {process.name})"
+
+
+def read(path: str) -> str:
     try:
         return Path(path).read_text(errors="replace")
     except OSError:

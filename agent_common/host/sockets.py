@@ -1,16 +1,21 @@
 """Every multicast socket is made here, and each workaround names its system and reason.
 
-All are non-blocking and stay unconnected. Linux reports an ICMP error to a connected socket by
-failing its next send, so one absent peer would cost every second datagram.
+All are non-blocking, and all but one unconnected. Linux reports an ICMP error to a connected socket
+by failing its next send, so one absent peer would cost every second datagram.
 """
 
 import errno
+import resource
 import socket
 import struct
 from array import array
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from ipaddress import ip_address
+from typing import Any
 
+from agent_common.host.clashes import who_holds
 from agent_common.host.interfaces import Link
 from agent_common.host.netlink import IPAddress, family_of
 from protocol.addresses import Group
@@ -19,7 +24,7 @@ from protocol.errors import SetupError
 ACK_BUFFER_BYTES = 8 << 20
 
 # Linux's values. Python 3.11 has none of these.
-IP_PKTINFO = 8
+IP_PKTINFO, IP_MULTICAST_ALL, IPV6_MULTICAST_ALL = 8, 49, 29
 MCAST_JOIN_GROUP, MCAST_LEAVE_GROUP = 42, 45
 MCAST_JOIN_SOURCE_GROUP = 46
 SO_ATTACH_FILTER, SO_RCVBUFFORCE, SO_MEMINFO = 26, 33, 55
@@ -31,12 +36,18 @@ class SourceSocket:
     A poll sent on a link leaves from exactly `(link.address, port)`, or does not leave.
     """
 
-    def __init__(self, version: int, port: int, ttl: int) -> None:
+    def __init__(self, version: int, port: int, ttl: int, dscp: int = 0) -> None:
         self.socket = sock = _udp(version)
         if version == 4:
             sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
+            sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
         else:
             sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, ttl)
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, dscp << 2)
+        # Linux: a wildcard would also hear, on its port, each group that anyone here has joined.
+        with suppress(OSError):
+            option = IP_MULTICAST_ALL if version == 4 else IPV6_MULTICAST_ALL
+            sock.setsockopt(_level(version), option, 0)
         # Linux: the default buffer holds 256 ACKs and drops the rest without an error. Only a
         # privileged process may go past net.core.rmem_max; for others the size is cut to it.
         try:
@@ -50,7 +61,10 @@ class SourceSocket:
         except OSError as error:
             sock.close()
             cause = f"cannot take ACK port {port}: {error.strerror}"
-            raise SetupError(f"{cause}; choose another with --ack-port") from None
+            owner = (
+                who_holds(port, "another source, or ") if error.errno == errno.EADDRINUSE else ""
+            )
+            raise SetupError(f"{cause}; choose another with --ack-port{owner}") from None
         self.port: int = sock.getsockname()[1]
 
     def send(self, data: bytes, group: Group, link: Link) -> None:
@@ -59,13 +73,11 @@ class SourceSocket:
             raise OSError(errno.EADDRNOTAVAIL, f"{link.name} has no address")
         # Linux: by index alone, a datagram on `lo` leaves from 0.0.0.0. Naming both with each
         # send also leaves nothing in the socket to go stale when either changes.
-        sender = ip_address(link.address).packed
-        if group.address.version == 4:
-            info = socket.IPPROTO_IP, IP_PKTINFO, struct.pack("i4s4x", link.ifindex, sender)
-        else:
-            packed = struct.pack("16sI", sender, link.ifindex)
-            info = socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, packed
-        self.socket.sendmsg([data], [info], 0, (str(group.address), group.port))
+        self.socket.sendmsg([data], _leaving(link.address, link.ifindex), 0, group.endpoint)
+
+    def answer(self, data: bytes, to: tuple[Any, ...], sender: str) -> None:
+        """Unicast from the address that was asked, as firewalls expect. Raises OSError."""
+        self.socket.sendmsg([data], _leaving(sender, 0), 0, to)
 
     @property
     def buffer_bytes(self) -> int:
@@ -104,7 +116,8 @@ def group_socket(group: Group, link: Link | None) -> socket.socket:
         if error.errno not in (errno.EADDRINUSE, errno.EACCES):
             raise
         cure = "poll on another port, with --group ADDR:PORT on both sides"
-        raise SetupError(f"cannot listen on {group}: {error.strerror}; {cure}") from None
+        owner = who_holds(group.port) if error.errno == errno.EADDRINUSE else ""
+        raise SetupError(f"cannot listen on {group}: {error.strerror}; {cure}{owner}") from None
     return sock
 
 
@@ -113,21 +126,78 @@ def needs_link(group: Group) -> bool:
     return group.address.version == 6 and group.address.packed[1] & 0xF in (1, 2)
 
 
-def join(sock: socket.socket, group: Group, link: Link, source: IPAddress | None = None) -> None:
-    """Join by index, as "any" would leave the choice to the default route. Raises OSError.
+def join(sock: socket.socket, group: Group, link: Link, senders: Sequence[IPAddress] = ()) -> None:
+    """Join for these senders, or with none for any. Raises OSError.
 
+    It goes by index, as "any" would leave the choice to the default route.
     Linux: a socket may hold 20 groups (igmp_max_memberships), so give each group its own.
     """
-    level = socket.IPPROTO_IP if group.address.version == 4 else socket.IPPROTO_IPV6
+    level = _level(group.address.version)
     # struct group_req: an index, then a sockaddr_storage at the alignment of a long.
     request = struct.pack("I0L", link.ifindex) + _sockaddr(group.address)
     # Linux: only a new membership sends the report that refreshes a switch, so leave first.
     with suppress(OSError):
         sock.setsockopt(level, MCAST_LEAVE_GROUP, request)
-    if source:
-        sock.setsockopt(level, MCAST_JOIN_SOURCE_GROUP, request + _sockaddr(source))
-    else:
-        sock.setsockopt(level, MCAST_JOIN_GROUP, request)
+    try:
+        for sender in senders:
+            sock.setsockopt(level, MCAST_JOIN_SOURCE_GROUP, request + _sockaddr(sender))
+        if not senders:
+            sock.setsockopt(level, MCAST_JOIN_GROUP, request)
+    except OSError as error:
+        if error.errno not in (errno.ENOBUFS, errno.ENOMEM):
+            raise
+        limits = "net.core.optmem_max, net.ipv4.igmp_max_memberships or net.ipv4.igmp_max_msf"
+        raise OSError(error.errno, f"{error.strerror} (raise the sysctl {limits})") from None
+
+
+def joined_socket(group: Group, link: Link, senders: Sequence[IPAddress]) -> socket.socket:
+    """A socket that only holds a membership. It has no port, and so hears nothing."""
+    sock = _udp(group.address.version)
+    try:
+        join(sock, group, link, senders)
+    except OSError:
+        sock.close()
+        raise
+    return sock
+
+
+def return_path_socket(group: Group, to: tuple[Any, ...]) -> socket.socket:
+    """A socket whose datagrams look to a firewall like ACKs, and that hears the answers.
+
+    It is the one that is connected: that keeps it from taking anyone else's unicast on the port.
+    """
+    sock = _udp(group.address.version)
+    try:
+        _bind_shared(sock, ("", group.port))
+    except OSError:
+        sock.bind(("", 0))
+    try:
+        sock.connect(to)
+    except OSError:
+        sock.close()
+        raise
+    return sock
+
+
+def allow_open_files(wanted: int) -> int:
+    """Raise the soft limit toward this, as far as the hard one allows. Returns the limit."""
+    limit, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if limit < wanted:
+        limit = min(wanted, hard)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
+    return limit
+
+
+def _level(version: int) -> int:
+    return socket.IPPROTO_IP if version == 4 else socket.IPPROTO_IPV6
+
+
+@lru_cache(maxsize=64)
+def _leaving(sender: str, ifindex: int) -> list[tuple[int, int, bytes]]:
+    packed = ip_address(sender).packed
+    if len(packed) == 4:
+        return [(socket.IPPROTO_IP, IP_PKTINFO, struct.pack("i4s4x", ifindex, packed))]
+    return [(socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, struct.pack("16sI", packed, ifindex))]
 
 
 def _udp(version: int) -> socket.socket:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from protocol.codec import HEADER, decode, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
-from protocol.messages import Ack, Poll, Stop
+from protocol.messages import Ack, Message, Poll, Probe, Receipt, Stop
 from protocol.sampling import RING, Slice
 
 KEY = Key(bytes(32))
@@ -23,6 +23,7 @@ polls = st.builds(
     shape=st.integers(0, 40_000).map(lambda thousandths: thousandths / 1e3),
     holds=st.integers(1, 1000),
     independent=st.booleans(),
+    gives_receipts=st.booleans(),
     recheck=st.builds(Slice, words, phases, st.integers(0, RING)),
     origin=st.tuples(st.sampled_from(["10.0.0.1", "fe80::1", "::1"]), st.integers(0, 65535)),
 )
@@ -36,6 +37,7 @@ acks = st.builds(
     recheck=st.booleans(),
 )
 messages = polls | acks | st.builds(Stop, *ids, st.integers(0, RING))
+messages |= st.builds(Probe, *ids) | st.builds(Receipt, *ids)
 
 POLL = Poll(1, 2, 3, Slice(4, 5, 6), interval=1.0, window=0.5)
 
@@ -72,7 +74,7 @@ def test_any_bytes_give_a_message_or_the_one_error(data, keys):
     except BadPacketError as error:
         assert error.reason in (Drop.MALFORMED, Drop.VERSION, Drop.UNAUTHENTICATED)
     else:
-        assert isinstance(message, Poll | Stop | Ack)
+        assert isinstance(message, Message)
 
 
 @given(messages, st.data())
