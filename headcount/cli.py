@@ -8,6 +8,7 @@ import sys
 import click
 
 from agent_common.text import printable
+from headcount.repeats import note_repeats, warn_of_repeats
 from protocol.errors import SetupError
 
 SUMMARIES = {
@@ -38,6 +39,14 @@ class LazyGroup(click.Group):
         command: click.Command = importlib.import_module(f"headcount.commands.{cmd_name}").command
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command:
+            note_repeats(ctx, command, rest)
+        return name, command, rest
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(SUMMARIES.items()))
@@ -50,6 +59,11 @@ class LazyGroup(click.Group):
 @click.version_option(package_name="headcount", prog_name="headcount")
 def headcount() -> None:
     """Count the receivers of an IP multicast stream, live, at a fixed cost in feedback."""
+
+
+@headcount.result_callback()
+def _finish(_: object) -> None:
+    warn_of_repeats()
 
 
 def main() -> None:

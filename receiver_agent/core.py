@@ -6,6 +6,7 @@ MAX_REMEMBERED, and sends at most MAX_REPLIES_PER_SECOND, each smaller than the 
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Any
@@ -47,7 +48,7 @@ class ReceiverCore:
         keys: Keyring | None = None,
         label: str = "",
         passive: bool = False,
-        only_from: IPAddress | None = None,
+        only_from: Collection[IPAddress] = (),
     ) -> None:
         self.group = group
         self.keys = keys
@@ -75,12 +76,13 @@ class ReceiverCore:
         """Take in a datagram. One that has no effect is counted, and raises BadPacketError."""
         try:
             message, key = decode_signed(data, self.keys)
-            if isinstance(message, Ack) or message.group_id != self.group.id:
+            if not isinstance(message, Poll | Stop) or message.group_id != self.group.id:
                 raise BadPacketError(Drop.FOREIGN, "not a poll or stop for this group and port")
             host = ip_address(sender[0].partition("%")[0])
             # The kernel filters by source only for a socket that joined, and a passive one has not.
-            if self._only_from and host != self._only_from:
-                raise BadPacketError(Drop.FOREIGN, f"not from the source, {self._only_from}")
+            if self._only_from and host not in self._only_from:
+                wanted = " or ".join(map(str, self._only_from))
+                raise BadPacketError(Drop.FOREIGN, f"not from the source, {wanted}")
             if isinstance(message, Poll):
                 _check_sender(message, key, host, sender[1])
                 self._check_fresh(message, key)

@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
-import signal
+import time
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
+from agent_common.signals import reloading_on_sighup, stop_on_signals
+from agent_common.throttle import ThrottledLog
 from protocol.errors import SetupError
 from receiver_agent.library import Receiver
 from receiver_agent.status_file import trouble_in
@@ -17,16 +19,16 @@ log = logging.getLogger("receiver_agent")
 
 class Daemon(Receiver):
     _trouble: str | None = None
+    _status_log = ThrottledLog(log)
 
     async def run(self, status_file: Path | None, listen: tuple[str, int] | None) -> None:
         """Answer polls until SIGTERM or Ctrl-C."""
-        loop, stopping = asyncio.get_running_loop(), asyncio.Event()
-        loop.add_signal_handler(signal.SIGHUP, self._reload)
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            loop.add_signal_handler(stop, stopping.set)
+        stopping = asyncio.Event()
+        stop_on_signals(stopping.set)
         async with AsyncExitStack() as stack:
             url = await self._serve_metrics(listen, stack) if listen else None
             await stack.enter_async_context(self)
+            stack.enter_context(reloading_on_sighup(self._reload))
             self._announce(url, status_file)
             if status_file:
                 self._follow_status(status_file)
@@ -57,7 +59,12 @@ class Daemon(Receiver):
     def _follow_status(self, path: Path) -> None:
         trouble = trouble_in(path)
         if trouble != self._trouble:
-            log.info("reporting %s", f"degraded: {trouble}" if trouble else "healthy again")
+            if trouble:
+                self._status_log.warn(
+                    "degraded", time.monotonic(), "reporting degraded: %s", trouble
+                )
+            else:
+                self._status_log.inform("healthy", time.monotonic(), "reporting healthy again")
             self.report(degraded=bool(trouble))
         self._trouble = trouble
         asyncio.get_running_loop().call_later(STATUS_SECONDS, self._follow_status, path)

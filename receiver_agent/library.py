@@ -18,8 +18,9 @@ from protocol.addresses import Group
 from protocol.errors import SetupError
 from protocol.messages import check_label
 from receiver_agent.core import ReceiverCore
-from receiver_agent.listener import Listener
-from receiver_agent.membership import Membership, is_source_specific, parse_source
+from receiver_agent.joining import Joining, plan_joins
+from receiver_agent.listeners import Listeners
+from receiver_agent.membership import POLLS_FROM_CURE
 
 log = logging.getLogger("receiver_agent")
 
@@ -36,6 +37,7 @@ class _Member:
         passive: bool = False,
         label: str = "",
         key_file: str | os.PathLike[str] | None = None,
+        polls_from: str | Iterable[str] | None = None,
     ) -> None:
         """Check the settings, or raise SetupError. Nothing is joined until the receiver starts.
 
@@ -45,19 +47,19 @@ class _Member:
         passive: never join, and so count only while something else on this host has joined.
         label: up to 32 bytes of text, by which the source breaks its count down.
         key_file: answer only polls that are signed with a key in this file.
+        polls_from: for source-specific groups, the address of each host that polls them.
         """
-        texts = group if isinstance(group, Iterable) and not isinstance(group, str) else [group]
-        groups = list(dict.fromkeys(Group.parse(str(text)) for text in texts))
+        groups = list(dict.fromkeys(map(Group.parse, _texts(group))))
         if not groups:
             raise SetupError("no group was given; name at least one, such as 239.1.2.3")
         self._degraded = dict.fromkeys(groups, False)
-        self._source = parse_source(str(source), groups) if source else None
         self._passive = passive
         self._label = check_label(label)
         self._key_file = None if key_file is None else Path(key_file)
         self._keys = load_keys(self._key_file) if self._key_file else None
-        self._interface = Interface(interface)
-        self._listeners: dict[Group, Listener] = {}
+        senders = str(source) if source else None, _texts(polls_from)
+        self._plans = plan_joins(groups, Interface(interface), passive, *senders)
+        self._listeners = Listeners(self._core_for, ThrottledLog(log))
 
     def report(self, *, degraded: bool, group: str | None = None) -> None:
         """Say in later ACKs whether the stream is in trouble here, for one group or for all."""
@@ -73,44 +75,40 @@ class _Member:
         if not self._key_file:
             raise SetupError("there is no key file to reload; restart with one")
         self._keys = load_keys(self._key_file)
-        for listener in self._listeners.values():
+        for listener in list(self._listeners.values()):
             listener.core.keys = self._keys
         log.info("keys reloaded: accepting %s", self._keys)
 
     async def _start(self) -> None:
         if self._listeners:
             raise RuntimeError("this receiver is already running")
-        warnings = ThrottledLog(log)
-        self._listeners = {group: self._listener(group, warnings) for group in self._degraded}
-        try:
-            for listener in self._listeners.values():
-                await listener.start()
-        except BaseException:
-            await self._stop()
-            raise
+        await self._listeners.start(self._plans)
         if not self._keys:
             _warn_of_no_key()
-        specific = next(filter(is_source_specific, self._listeners), None)
-        if specific and not (self._source or self._passive):
-            log.warning("%s is source-specific: without --source no router forwards it", specific)
+        unnamed = (it for it in self._plans.values() if not (it.source or it.pollers))
+        if specific := next((it.group for it in unnamed if it.group.source_specific), None):
+            if self._passive:
+                message = "%s is source-specific: unless polls come from the stream's sender, %s"
+                log.info(message, specific, POLLS_FROM_CURE)
+            else:
+                message = "%s is source-specific: without --source no router forwards it; or %s"
+                log.warning(message, specific, POLLS_FROM_CURE)
 
     async def _stop(self) -> None:
-        listeners, self._listeners = self._listeners, {}
-        await asyncio.gather(*(listener.stop() for listener in listeners.values()))
+        await self._listeners.stop()
 
-    def _listener(self, group: Group, warnings: ThrottledLog) -> Listener:
+    def _core_for(self, joining: Joining) -> ReceiverCore:
         core = ReceiverCore(
-            group,
+            joining.group,
             int.from_bytes(os.urandom(8)),
             time.monotonic(),
             keys=self._keys,
             label=self._label,
             passive=self._passive,
-            only_from=self._source,
+            only_from=joining.only_from,
         )
-        core.degraded = self._degraded[group]
-        membership = Membership(group, self._interface, self._source, self._passive, warnings)
-        return Listener(core, membership, warnings)
+        core.degraded = self._degraded[joining.group]
+        return core
 
 
 class Receiver(_Member):
@@ -169,6 +167,13 @@ class ThreadedReceiver(_Member):
         started.set_result(None)
         await asyncio.wrap_future(stopping)
         await self._stop()
+
+
+def _texts(given: object) -> list[str]:
+    """One value, several or none."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return [str(item) for item in given]
+    return [] if given is None else [str(given)]
 
 
 @functools.cache

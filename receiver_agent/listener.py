@@ -11,12 +11,22 @@ import time
 
 from asyncio_dgram.aio import DatagramServer, from_socket
 
+from agent_common.host.clashes import is_other_traffic, other_traffic
+from agent_common.host.subscriptions import Subscriptions
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import format_endpoint
-from protocol.errors import BadPacketError, SetupError
+from protocol.errors import BadPacketError, Drop
 from protocol.messages import Poll
 from receiver_agent.core import MAX_REPLIES_PER_SECOND, Address, ReceiverCore
-from receiver_agent.membership import CHECK_SECONDS, Membership
+from receiver_agent.membership import Membership
+
+CURES = {
+    Drop.UNAUTHENTICATED: "give the source and this host the same --key-file, with no NAT between",
+    Drop.VERSION: "run the same release of Headcount on both sides",
+    Drop.FOREIGN: "compare --group, --source and --polls-from with the source's address",
+    Drop.MALFORMED: "if it goes on, find the program that sends it, or poll on another port",
+    Drop.DUPLICATE: "packets are copied, or come in on two interfaces; see --interface",
+}
 
 
 class Listener:
@@ -27,29 +37,16 @@ class Listener:
         self._warnings = warnings
         self._stream: DatagramServer | None = None
         self._traffic: list[asyncio.Task[None]] = []
-        self._watch: list[asyncio.Task[None]] = []
         self._due = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
 
-    async def start(self) -> None:
-        """Join now if the network allows, and otherwise as soon as it does."""
-        await self._check()
-        self._watch = [asyncio.create_task(self._keep_checking())]
-
     async def stop(self) -> None:
-        await _cancel(self._watch)
+        self.membership.close()
         await self._hang_up()
 
-    async def _keep_checking(self) -> None:
-        while True:
-            await asyncio.sleep(CHECK_SECONDS)
-            try:
-                await self._check()
-            except SetupError as error:
-                self._warn("socket", "%s; trying again", error)
-
-    async def _check(self) -> None:
-        if not (sock := self.membership.check(time.monotonic())):
+    async def check(self, now: float, table: Subscriptions) -> None:
+        """Join if the network allows, and mend what has broken. Raises SetupError."""
+        if not (sock := self.membership.check(now, table)):
             return
         stream = await from_socket(sock)
         assert isinstance(stream, DatagramServer)
@@ -64,7 +61,7 @@ class Listener:
             self._timer.cancel()
         if self._stream:
             self._stream.close()
-        await _cancel(self._traffic)
+        await cancel(self._traffic)
 
     async def _listen(self, stream: DatagramServer) -> None:
         while True:
@@ -79,12 +76,18 @@ class Listener:
     def _take(self, data: bytes, sender: Address) -> None:
         now = time.monotonic()
         try:
-            message = self.core.receive(data, sender, now)
+            taken = self.core.receive(data, sender, now)
         except BadPacketError as error:
-            self._warn(error.reason, "dropped a datagram from %s: %s", sender[0], error)
+            if is_other_traffic(data):
+                advice = other_traffic(self.core.group, data)
+                self._warn("other", "dropped a datagram from %s: %s; %s", sender[0], error, advice)
+            else:
+                message = "dropped a datagram from %s: %s; %s"
+                self._warn(error.reason, message, sender[0], error, CURES[error.reason])
             return
-        if isinstance(message, Poll):
-            self.membership.heard(message, now)
+        if isinstance(taken, Poll):
+            self._warnings.once("%s: hearing polls from %s", self.core.group, sender[0])
+            self.membership.heard(taken, now)
         self._set_timer()
 
     async def _reply(self, stream: DatagramServer) -> None:
@@ -120,7 +123,7 @@ class Listener:
         self._warnings.warn(topic, time.monotonic(), f"%s: {message}", self.core.group, *args)
 
 
-async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+async def cancel(tasks: list[asyncio.Task[None]]) -> None:
     for task in tasks:
         task.cancel()
     if tasks:

@@ -1,27 +1,28 @@
 """Staying in a group while the network changes.
 
 A membership dies without a word: with its interface, or in a switch whose querier has gone
-quiet. The only sign is that polls stop, so silence is what sets everything here in motion.
+quiet. The only sign is that polls stop, so silence is what sets everything here in motion. For a
+passive receiver it means something only while an application is subscribed.
 """
 
 import logging
 import math
 import socket
-from ipaddress import ip_address, ip_network
 
 from agent_common.host import sockets
-from agent_common.host.interfaces import Interface, Link
-from agent_common.host.netlink import IPAddress
-from agent_common.throttle import ThrottledLog
-from protocol.addresses import Group
-from protocol.errors import SetupError
+from agent_common.host.interfaces import Link, listing
+from agent_common.host.subscriptions import Subscription, Subscriptions
+from agent_common.throttle import REMINDER_SECONDS, ThrottledLog
 from protocol.messages import Poll
+from receiver_agent.escort import Escort, applications
+from receiver_agent.joining import Joining
 
 CHECK_SECONDS = 2.0
 SILENT_POLLS = 5
 MIN_SILENCE = 3.0
-FIRST_SILENCE = 10.0
+FIRST_SILENCE = 6.0
 MAX_BACKOFF = 30.0
+POLLS_FROM_CURE = "give --polls-from the address of each host that runs `headcount source`"
 
 log = logging.getLogger("receiver_agent")
 
@@ -29,114 +30,114 @@ log = logging.getLogger("receiver_agent")
 class Membership:
     """One group's socket, and when to join again or replace it."""
 
-    def __init__(
-        self,
-        group: Group,
-        interface: Interface,
-        source: IPAddress | None,
-        passive: bool,
-        warnings: ThrottledLog,
-    ) -> None:
-        self.group = group
+    def __init__(self, joining: Joining, warnings: ThrottledLog) -> None:
+        self.joining = joining
+        self.group = joining.group
+        self.escorts = joining.passive and bool(joining.pollers)
         self.joins = 0
         self.hearing = False
-        self._interface = interface
-        self._source = source
-        self._passive = passive
         self._warnings = warnings
+        self._escort = Escort(joining)
         self._socket: socket.socket | None = None
         self._ifindex = 0
         self._joined = False
         self._heard_at = -math.inf
-        self._rejoin_at = 0.0
-        self._backoff = FIRST_SILENCE
-        self._silence_reported = False
+        self._patience = self._backoff = FIRST_SILENCE
+        self._silent_at = math.inf
+        """When polls will be overdue, if none comes."""
+        self._warned_at = -math.inf
 
     def heard(self, poll: Poll, now: float) -> None:
-        if not self.hearing:
-            log.info("%s: hearing polls", self.group)
-        self.hearing, self._silence_reported = True, False
-        silence = max(MIN_SILENCE, SILENT_POLLS * poll.holds * poll.interval)
-        self._heard_at, self._rejoin_at = now, now + silence
-        self._backoff = min(silence, MAX_BACKOFF)
+        if self._warned_at > self._heard_at:
+            self._warnings.inform("hearing again", now, "%s: hearing polls again", self.group)
+            self._warned_at = -math.inf
+        self.hearing = True
+        self._patience = max(MIN_SILENCE, SILENT_POLLS * poll.holds * poll.interval)
+        self._heard_at, self._silent_at = now, now + self._patience
+        self._backoff = min(self._patience, MAX_BACKOFF)
 
-    def check(self, now: float) -> socket.socket | None:
+    def is_quiet(self, now: float) -> bool:
+        return now >= self._heard_at + CHECK_SECONDS
+
+    def check(self, now: float, table: Subscriptions) -> socket.socket | None:
         """Mend what can be mended. A socket returned replaces the last, and is the caller's."""
-        if now < self._heard_at + CHECK_SECONDS:
+        joining, link = self.joining, None
+        if not (self.is_quiet(now) or self.escorts):
             return None
-        link = None
-        if not listens_everywhere(self.group, self._interface, self._passive):
-            link = self._interface.follow(self.group)
-            if not link:
-                self.hearing = self._joined = False
-                return None
+        if not joining.everywhere and not (link := joining.interface.follow(self.group)):
+            self.hearing = self._joined = False
+            self._escort.close()
+            return None
         try:
             if not self._socket or (link and link.ifindex != self._ifindex):
                 return self._open(link, now)
-            if self._joined and now >= self._rejoin_at:
-                self._report_silence()
-                self._backoff = min(2 * self._backoff, MAX_BACKOFF)
-                self._joined = False
-            if not self._joined:
-                self._join(self._socket, link, now)
+            if joining.passive:
+                self._follow_applications(link, now, table)
+            elif link:
+                self._stay_joined(self._socket, link, now)
         except OSError as error:
             message = "%s: cannot join: %s; trying again"
             self._warnings.warn("join", now, message, self.group, error.strerror)
         return None
 
+    def close(self) -> None:
+        self._escort.close()
+
     def _open(self, link: Link | None, now: float) -> socket.socket:
         sock = sockets.group_socket(self.group, link)
         try:
-            self._join(sock, link, now)
+            if link and not self.joining.passive:
+                self._join(sock, link, now)
         except OSError:
             sock.close()
             raise
         self._socket, self._ifindex = sock, link.ifindex if link else 0
         return sock
 
-    def _join(self, sock: socket.socket, link: Link | None, now: float) -> None:
-        if link and not self._passive:
-            sockets.join(sock, self.group, link, self._source)
-            self.joins += 1
-        self._joined, self._rejoin_at = True, now + self._backoff
+    def _join(self, sock: socket.socket, link: Link, now: float) -> None:
+        sockets.join(sock, self.group, link, self.joining.senders)
+        self.joins += 1
+        self._joined, self._silent_at = True, now + self._backoff
 
-    def _report_silence(self) -> None:
-        if self._silence_reported:
-            return
-        self.hearing, self._silence_reported = False, True
-        if self._passive:
-            log.info("%s: no polls, as expected while no application is subscribed", self.group)
-        else:
+    def _stay_joined(self, sock: socket.socket, link: Link, now: float) -> None:
+        if self._joined and now >= self._silent_at:
             cure = "joining again until they come; `headcount check` lists likely causes"
-            log.warning(
-                "%s: no polls are arriving, so this host is not counted; %s", self.group, cure
-            )
+            if self.group.source_specific:
+                cure = f"the group is source-specific, so {POLLS_FROM_CURE}; {cure}"
+            self._warn_of_silence(now, "active", f"no polls are arriving on {link.name}", cure)
+            self._backoff = min(2 * self._backoff, MAX_BACKOFF)
+            self._joined = False
+        if not self._joined:
+            self._join(sock, link, now)
 
+    def _follow_applications(self, link: Link | None, now: float, table: Subscriptions) -> None:
+        subscribed = applications(self.joining, table, link)
+        self.joins += self._escort.follow(subscribed)
+        elsewhere = applications(self.joining, table, None) if link and not subscribed else []
+        if not subscribed and not elsewhere:
+            self.hearing &= not self.is_quiet(now) or (not table.readable and now < self._silent_at)
+            self._silent_at = self._silent_at if self.hearing else math.inf
+        elif self._silent_at == math.inf:
+            self._silent_at = now + self._patience
+        elif now >= self._silent_at:
+            where = listing([each.interface for each in subscribed or elsewhere])
+            cause = f"no polls are arriving, though an application is subscribed on {where}"
+            self._warn_of_silence(now, *self._passive_cure(subscribed, table, cause))
 
-def listens_everywhere(group: Group, interface: Interface, passive: bool) -> bool:
-    """A passive receiver follows its application to any interface, unless it was given one."""
-    return passive and not interface.name and not sockets.needs_link(group)
+    def _passive_cure(
+        self, subscribed: list[Subscription], table: Subscriptions, cause: str
+    ) -> tuple[str, str, str]:
+        if not subscribed:
+            return "elsewhere", cause, "this receiver listens on another; mend its --interface"
+        senders = table.only_senders(self.group.address, subscribed[0])
+        if senders or self.group.source_specific:
+            named = f", for {listing(list(map(str, senders)))} alone" if senders else ""
+            return "specific", cause, f"the join is source-specific{named}, so {POLLS_FROM_CURE}"
+        return "passive", cause, "`headcount check --passive` lists likely causes"
 
-
-def is_source_specific(group: Group) -> bool:
-    """Whether routers forward the group only to those who name its source (RFC 4607)."""
-    if group.address.version == 4:
-        return group.address in ip_network("232.0.0.0/8")
-    packed = group.address.packed
-    return packed[1] >> 4 == 3 and packed[2:4] == b"\0\0"
-
-
-def parse_source(text: str, groups: list[Group]) -> IPAddress:
-    """The sender of a source-specific join, checked against the groups that it is for."""
-    cure = "give the IP address that the stream and its polls are sent from"
-    try:
-        source = ip_address(text.strip().partition("%")[0])
-    except ValueError:
-        raise SetupError(f"source {text!r} is not an IP address; {cure}") from None
-    if source.is_multicast or source.is_unspecified:
-        raise SetupError(f"source {source} is not a unicast address; {cure}")
-    for group in groups:
-        if group.address.version != source.version:
-            cure = "run one receiver for each IP version"
-            raise SetupError(f"source {source} and group {group} differ in IP version; {cure}")
-    return source
+    def _warn_of_silence(self, now: float, kind: str, cause: str, cure: str) -> None:
+        self.hearing = False
+        if now >= self._warned_at + REMINDER_SECONDS:
+            self._warned_at = now
+            message = "%s: %s, so this host is not counted; %s"
+            self._warnings.warn(("silence", kind), now, message, self.group, cause, cure)

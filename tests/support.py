@@ -96,14 +96,14 @@ class Process:
         """Where it serves HTTP, once it has said so."""
         return self.wait_for_output(r"(http://\S+)/metrics")[1]
 
-    def wait_for_output(self, pattern):
+    def wait_for_output(self, pattern, every=0.05):
         def found():
             ended = self.popen.poll() is not None
             match = re.search(pattern, self.output)
             assert match or not ended, f"ended without saying {pattern!r}:\n{self.output}"
             return match
 
-        return wait_for(found, lambda: f"{pattern!r} in:\n{self.output}")
+        return wait_for(found, lambda: f"{pattern!r} in:\n{self.output}", every=every)
 
     def stop(self, signal_number=signal.SIGTERM):
         """Send a signal, and return the exit status."""

@@ -7,6 +7,7 @@ import click
 
 from headcount.commands.parameters import DURATION, ENDPOINT
 from headcount.lab.demo.run import run_demo
+from headcount.repeats import warn_of_repeats
 from source_agent.service.config import HTTP_PORT
 
 
@@ -23,6 +24,7 @@ def command(duration: float, listen: tuple[str, int] | None) -> None:
     Members come and go, and a crowd arrives. Nothing leaves the loopback interface, and neither
     root nor Docker is needed.
     """
+    warn_of_repeats()
     # The agents' advice is for operators, about flags that the demo does not have.
     logging.getLogger().setLevel(logging.ERROR)
     asyncio.run(run_demo(duration, listen))

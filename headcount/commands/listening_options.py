@@ -6,8 +6,7 @@ from typing import Any
 
 import click
 
-from headcount.commands.parameters import GROUP
-from protocol.addresses import POLL_PORT
+from headcount.commands.parameters import GROUP, GROUP_HELP, WORD
 from protocol.errors import SetupError
 
 
@@ -24,7 +23,7 @@ _OPTIONS = (
         multiple=True,
         callback=_require_group,
         envvar="HEADCOUNT_GROUP",
-        help=f"The stream's multicast group. Repeat it for several.  [default port: {POLL_PORT}]",
+        help=GROUP_HELP,
     ),
     click.option(
         "--interface",
@@ -39,10 +38,18 @@ _OPTIONS = (
         help="Join source-specifically, and hear polls from this address alone.",
     ),
     click.option(
+        "--polls-from",
+        type=WORD,
+        metavar="ADDR",
+        multiple=True,
+        envvar="HEADCOUNT_POLLS_FROM",
+        help="For source-specific groups: the host that runs `headcount source`. Repeat it.",
+    ),
+    click.option(
         "--passive",
         is_flag=True,
         envvar="HEADCOUNT_PASSIVE",
-        help="Never join: hear polls only while an application on this host is subscribed.",
+        help="Pull no stream: hear polls only while an application on this host is subscribed.",
     ),
     click.option(
         "--key-file",

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from agent_common.text import parse_duration
-from protocol.addresses import Group, parse_endpoint
+from protocol.addresses import POLL_PORT, Group, parse_endpoint
 from protocol.errors import SetupError
 
 
@@ -28,5 +28,10 @@ class Parsed(click.ParamType[Any]):
 
 
 GROUP = Parsed("ADDR[:PORT]", Group.parse)
+GROUP_HELP = (
+    "The stream's multicast address. Repeat it for several. PORT is for the polls, and must not be"
+    f" the stream's own.  [default port: {POLL_PORT}]"
+)
+WORD = Parsed("TEXT", str)
 DURATION = Parsed("DURATION", parse_duration)
 ENDPOINT = Parsed("HOST:PORT", parse_endpoint)

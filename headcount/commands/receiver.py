@@ -8,6 +8,7 @@ import click
 
 from headcount.commands.listening_options import listening_options
 from headcount.commands.parameters import ENDPOINT
+from headcount.repeats import warn_of_repeats
 from receiver_agent.daemon import Daemon
 
 EPILOG = """\b
@@ -40,4 +41,6 @@ Each flag has a variable, as HEADCOUNT_KEY_FILE, and the flag wins. SIGHUP reloa
 )
 def command(status_file: Path | None, listen: tuple[str, int] | None, **settings: Any) -> None:
     """Answer polls, so that this host is counted."""
-    asyncio.run(Daemon(**settings).run(status_file, listen))
+    daemon = Daemon(**settings)
+    warn_of_repeats()
+    asyncio.run(daemon.run(status_file, listen))

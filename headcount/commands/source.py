@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import os
-import signal
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,12 @@ import click
 from agent_common.host.interfaces import Interface
 from agent_common.key_file import load_keys
 from agent_common.settings.layers import MAX_MESSAGE, Layer, key_for
+from agent_common.signals import reloading_on_sighup, stop_on_signals
 from agent_common.text import printable, shorten
 from headcount.commands.counting_options import counting_options
-from protocol.addresses import ACK_PORT, POLL_PORT, format_endpoint
+from headcount.commands.parameters import GROUP_HELP
+from headcount.repeats import warn_of_repeats
+from protocol.addresses import ACK_PORT, format_endpoint
 from protocol.errors import SetupError
 from source_agent.service.config import ESTIMATOR_OF, HTTP_PORT, Config, gather
 from source_agent.service.daemon import Daemon
@@ -33,12 +35,13 @@ variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
     "--group",
     metavar="ADDR[:PORT]",
     multiple=True,
-    help=f"The stream's multicast group. Repeat it for several.  [default port: {POLL_PORT}]",
+    help=GROUP_HELP,
 )
 @click.option(
     "--interface", metavar="NAME", help="Poll through this name or address.  [default: by route]"
 )
 @click.option("--ttl", metavar="HOPS", help="How far polls travel.  [default: 32]")
+@click.option("--dscp", metavar="N", help="Mark polls as the stream is, such as 46.  [default: 0]")
 @click.option(
     "--ack-port",
     metavar="PORT",
@@ -77,12 +80,10 @@ def command(config: str | None, check_config: bool, **flags: Any) -> None:
 
 async def _serve(config: Config) -> None:
     with Daemon(config) as daemon:
+        warn_of_repeats()
         running = asyncio.create_task(daemon.run())
-        loop = asyncio.get_running_loop()
-        loop.add_signal_handler(signal.SIGHUP, daemon.reload_keys)
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            loop.add_signal_handler(stop, running.cancel)
-        with suppress(asyncio.CancelledError):
+        stop_on_signals(running.cancel)
+        with reloading_on_sighup(daemon.reload_keys), suppress(asyncio.CancelledError):
             await running
 
 

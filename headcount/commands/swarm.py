@@ -13,6 +13,7 @@ from agent_common.key_file import load_keys
 from headcount.commands.parameters import DURATION, GROUP
 from headcount.commands.trace_options import AudienceFlags, audience_options
 from headcount.lab.swarm import play
+from headcount.repeats import warn_of_repeats
 from protocol.addresses import Group
 
 EPILOG = """\b
@@ -52,4 +53,5 @@ def command(
     signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
     keys, link = load_keys(key_file) if key_file else None, Interface(interface)
     audience = audience_flags.build(duration, np.random.default_rng())
+    warn_of_repeats()
     asyncio.run(play(audience, group, link, keys, duration or audience.duration))

@@ -21,8 +21,8 @@ from protocol.codec import decode_signed
 from protocol.keys import Key, Keyring
 from protocol.messages import Poll, Stop
 from receiver_agent.core import MAX_SOURCES, Address, ReceiverCore, put_capped
-from receiver_agent.listener import Listener
-from receiver_agent.membership import Membership
+from receiver_agent.joining import Joining
+from receiver_agent.listeners import Listeners
 
 BURST = 64
 """The most ACKs to one slice between two looks at the socket, where a stop may be waiting."""
@@ -130,14 +130,13 @@ async def play(
 ) -> None:
     """Answer polls for so long, and log the true size now and then."""
     core = SwarmCore(group, Crowd(audience, np.random.default_rng()), time.monotonic(), keys)
-    warnings = ThrottledLog(log)
-    listener = Listener(core, Membership(group, interface, None, False, warnings), warnings)
+    listeners = Listeners(lambda _: core, ThrottledLog(log))
+    await listeners.start({group: Joining(group, interface)})
     try:
-        await listener.start()
         log.info("answering polls for %s as %s members", group, f"{audience.size_at(0):,}")
         while (left := core.started + seconds - time.monotonic()) > 0:
             await asyncio.sleep(min(left, REPORT_SECONDS))
             size = audience.size_at(min(seconds, time.monotonic() - core.started))
             log.info(f"{size:,} members; {core.polls:,} polls heard, {core.acks:,} ACKs sent")
     finally:
-        await listener.stop()
+        await listeners.stop()

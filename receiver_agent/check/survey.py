@@ -1,25 +1,31 @@
-"""Listens as a receiver would, through the same sockets and core, but never answers."""
+"""Listens as a receiver would, through the same sockets and core, but is never counted."""
 
 import math
 import selectors
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 
-from agent_common.host import sockets
-from agent_common.host.interfaces import Interface, Link, NetworkDownError
-from agent_common.host.netlink import IPAddress
-from protocol.addresses import Group
-from protocol.codec import MAX_DATAGRAM
+from agent_common.host import kernel, sockets
+from agent_common.host.clashes import is_other_traffic
+from agent_common.host.interfaces import Link, NetworkDownError
+from agent_common.host.subscriptions import Subscription, Subscriptions
+from protocol.codec import MAX_DATAGRAM, decode_signed
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Keyring
 from protocol.messages import Poll
+from receiver_agent.check.way_back import WayBack
 from receiver_agent.core import MAX_SOURCES, Address, ReceiverCore
-from receiver_agent.membership import listens_everywhere
+from receiver_agent.escort import Escort, applications
+from receiver_agent.joining import Joining
 
 MAX_KINDS_OF_DROP = 8
+MAX_WAYS_BACK = 64
+RECEIPT_SECONDS = 3.0
+"""How long a receipt is waited for once the listening is over."""
+STEP_SECONDS = 0.1
 
 
 @dataclass
@@ -45,43 +51,65 @@ class Heard:
 class Findings:
     """What was learned of one group."""
 
-    group: Group
+    joining: Joining
     link: Link | None = None
     failure: str | None = None
     """Why it could not be listened to."""
+    subscribed: list[Subscription] = field(default_factory=list)
+    """The applications' joins on any interface, as last seen. Ours is not among them."""
+    only_senders: list[str] = field(default_factory=list)
+    """Whom those name, if they are source-specific."""
     sources: dict[int, Heard] = field(default_factory=dict)
     drops: Counter[tuple[Drop, str, str]] = field(default_factory=Counter)
     """By reason, sender and detail."""
+    others: int = 0
+    other: tuple[bytes, str] = (b"", "")
+    """How many datagrams were not Headcount's, and the last of them with its sender."""
 
-    def take(self, core: ReceiverCore, data: bytes, sender: Address) -> None:
+    def take(self, core: ReceiverCore, data: bytes, sender: Address) -> Poll | None:
         try:
             poll = core.receive(data, sender, time.monotonic())
         except BadPacketError as error:
+            if is_other_traffic(data):
+                self.others, self.other = self.others + 1, (data, sender[0])
+                return None
             kind = error.reason, sender[0], str(error)
             # The cap is for each reason, so that noise cannot hide a key mismatch.
             alike = sum(reason == error.reason for reason, _, _ in self.drops)
             if kind in self.drops or alike < MAX_KINDS_OF_DROP:
                 self.drops[kind] += 1
-            return
-        if isinstance(poll, Poll) and poll.source_id in self.sources:
+            return None
+        if not isinstance(poll, Poll):
+            return None
+        if poll.source_id in self.sources:
             self.sources[poll.source_id].add(poll)
-        elif isinstance(poll, Poll) and len(self.sources) < MAX_SOURCES:
+        elif len(self.sources) < MAX_SOURCES:
             self.sources[poll.source_id] = Heard(sender, poll)
+        return poll
+
+    def look_at_host(self, table: Subscriptions) -> None:
+        if subscribed := applications(self.joining, table, None):
+            self.subscribed = subscribed
+            named = [table.only_senders(self.joining.group.address, each) for each in subscribed]
+            if all(named):
+                senders = (it for each in named for it in each if it not in self.joining.pollers)
+                self.only_senders = list(dict.fromkeys(map(str, senders))) or self.only_senders
 
 
 class Survey:
     """Joins when it is made, or raises SetupError, and leaves after `listen`."""
 
-    def __init__(
-        self,
-        groups: Sequence[Group],
-        interface: Interface,
-        source: IPAddress | None,
-        passive: bool,
-        keys: Keyring | None,
-    ) -> None:
-        self.interface, self.source, self.passive, self.keys = interface, source, passive, keys
-        self.findings = [Findings(group) for group in dict.fromkeys(groups)]
+    def __init__(self, plans: Iterable[Joining], keys: Keyring | None) -> None:
+        self.keys = keys
+        self.findings = [Findings(joining) for joining in plans]
+        self.ways_back: dict[Address, WayBack] = {}
+        self.seconds = 0.0
+        self.rp_drops = 0
+        """Packets of any kind that rp_filter dropped meanwhile."""
+        self._escorts: list[tuple[Findings, Escort]] = []
+        self._table = Subscriptions()
+        for found in self.findings:
+            found.look_at_host(self._table)
         with ExitStack() as stack:
             self._selector = stack.enter_context(selectors.DefaultSelector())
             for found in self.findings:
@@ -91,23 +119,63 @@ class Survey:
                     found.failure = str(error)
                 except OSError as error:
                     found.failure = f"the kernel refused the join: {error.strerror}"
+            self._follow_applications()
             self._stack = stack.pop_all()
 
     def listen(self, seconds: float) -> None:
+        self.seconds, rp_drops = seconds, kernel.rp_filter_drops()
         end = time.monotonic() + seconds
         with self._stack:
             while self._selector.get_map() and (left := end - time.monotonic()) > 0:
-                for ready, _ in self._selector.select(min(left, 60)):
-                    sock, found, core = ready.data
-                    with suppress(BlockingIOError):
-                        found.take(core, *sock.recvfrom(MAX_DATAGRAM + 1))
+                self._listen(min(left, STEP_SECONDS))
+                if self._escorts and (table := Subscriptions()) != self._table:
+                    self._table = table
+                    self._follow_applications()
+                self._probe()
+        self.rp_drops = kernel.rp_filter_drops() - rp_drops
+        end = time.monotonic() + RECEIPT_SECONDS
+        while self._probe() and time.monotonic() < end:
+            time.sleep(STEP_SECONDS / 4)
+        for way in self.ways_back.values():
+            way.close()
+
+    def _listen(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            for ready, _ in self._selector.select(left):
+                sock, found, core = ready.data
+                with suppress(BlockingIOError):
+                    data, sender = sock.recvfrom(MAX_DATAGRAM + 1)
+                    if not (poll := found.take(core, data, sender)):
+                        continue
+                    if sender not in self.ways_back and len(self.ways_back) < MAX_WAYS_BACK:
+                        self.ways_back[sender] = WayBack(core.group, sender)
+                    if way := self.ways_back.get(sender):
+                        way.heard(poll, decode_signed(data, self.keys)[1])
+
+    def _probe(self) -> bool:
+        """Returns whether a receipt is still awaited."""
+        for way in self.ways_back.values():
+            way.advance(time.monotonic())
+        return any(way.pending for way in self.ways_back.values())
+
+    def _follow_applications(self) -> None:
+        for found, escort in self._escorts:
+            found.look_at_host(self._table)
+            try:
+                escort.follow(applications(found.joining, self._table, found.link))
+            except OSError as error:
+                found.failure = f"the kernel refused the join: {error.strerror}"
 
     def _open(self, found: Findings, stack: ExitStack) -> None:
-        group = found.group
-        if not listens_everywhere(group, self.interface, self.passive):
-            found.link = self.interface.locate(group)
+        joining, group = found.joining, found.joining.group
+        if not joining.everywhere:
+            found.link = joining.interface.locate(group)
         sock = stack.enter_context(sockets.group_socket(group, found.link))
-        if found.link and not self.passive:
-            sockets.join(sock, group, found.link, self.source)
-        core = ReceiverCore(group, 0, time.monotonic(), keys=self.keys, only_from=self.source)
+        if joining.passive:
+            self._escorts.append((found, escort := Escort(joining)))
+            stack.callback(escort.close)
+        elif found.link:
+            sockets.join(sock, group, found.link, joining.senders)
+        core = ReceiverCore(group, 0, time.monotonic(), keys=self.keys, only_from=joining.only_from)
         self._selector.register(sock, selectors.EVENT_READ, (sock, found, core))

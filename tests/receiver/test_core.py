@@ -179,7 +179,7 @@ def test_never_replies_to_an_address_that_is_not_one_host(sender):
 
 
 def test_what_is_meant_for_others_is_counted_and_dropped():
-    core = receiver(only_from=ip_address(SENDER[0]))
+    core = receiver(only_from=[ip_address(SENDER[0])])
     refusal(core, poll(group_id=GROUP.id ^ 1))
     refusal(core, Ack(GROUP.id, 1, 0, 0, 0.0))
     refusal(core, poll(), sender=("192.0.2.2", 7401))

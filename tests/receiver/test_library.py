@@ -10,12 +10,16 @@ import threading
 import pytest
 
 import receiver_agent
-from agent_common.host.kernel import subscribed_on
+from agent_common.host.subscriptions import Subscriptions
 from agent_common.key_file import load_keys, new_key_line
 from protocol.addresses import Group
 from receiver_agent import Receiver, SetupError, ThreadedReceiver
 from tests.receiver.poller import HandPoller
 from tests.support import PATIENCE, fresh_group
+
+
+def subscribed_on(group):
+    return [each.interface for each in Subscriptions().to(group.address)]
 
 
 def open_files():
@@ -126,6 +130,9 @@ def test_a_start_that_fails_leaves_no_group_joined(group):
         ({"source": "feed.example"}, "not an IP address"),
         ({"source": "239.1.2.3"}, "not a unicast address"),
         ({"source": "2001:db8::1"}, "differ in IP version"),
+        ({"polls_from": "poller.example"}, "not an IP address"),
+        ({"polls_from": ["2001:db8::1"]}, "differ in IP version"),
+        ({"polls_from": [f"192.0.2.{n}" for n in range(1, 10)]}, "keep at most 8"),
         ({"label": "é" * 17}, "shorten it to 32"),
         ({"key_file": "/no/such/file"}, "cannot read key file"),
         ({"key_file": ""}, "cannot read key file"),

@@ -2,12 +2,12 @@
 
 import asyncio
 import random
-import resource
 import time
 from contextlib import AsyncExitStack
 
 import numpy as np
 
+from agent_common.host.sockets import allow_open_files
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from receiver_agent import Receiver
@@ -33,11 +33,7 @@ OTHER_FILES = 40
 
 def make_room() -> float:
     """Raise the limit on open files, and return the share of the audience that fits under it."""
-    wanted = 4 * MOST_MEMBERS
-    limit, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if limit < wanted:
-        limit = min(wanted, hard)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
+    limit = allow_open_files(4 * MOST_MEMBERS)
     if limit < OTHER_FILES + FEWEST_MEMBERS:
         raise SetupError(f"{limit} open files are too few for the demo; raise `ulimit -n` to 1024")
     return min(1.0, (limit - OTHER_FILES) / MOST_MEMBERS)

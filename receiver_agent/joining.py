@@ -1,0 +1,75 @@
+"""How one group is to be heard: where, from whom, and whether by joining it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from ipaddress import ip_address
+
+from agent_common.host import sockets
+from agent_common.host.interfaces import Interface
+from agent_common.host.netlink import IPAddress
+from protocol.addresses import Group
+from protocol.errors import SetupError
+from receiver_agent.core import MAX_SOURCES
+
+
+@dataclass(frozen=True)
+class Joining:
+    group: Group
+    interface: Interface
+    passive: bool = False
+    source: IPAddress | None = None
+    """From --source: polls from anyone else but `pollers` are dropped."""
+    pollers: tuple[IPAddress, ...] = ()
+    """From --polls-from, in the group's IP version."""
+
+    @property
+    def only_from(self) -> tuple[IPAddress, ...]:
+        return tuple(dict.fromkeys([self.source, *self.pollers])) if self.source else ()
+
+    @property
+    def senders(self) -> tuple[IPAddress, ...]:
+        """Whom a receiver that is not passive names in its join. Nobody means any sender."""
+        return self.only_from or (self.pollers if self.group.source_specific else ())
+
+    @property
+    def everywhere(self) -> bool:
+        """A passive receiver follows its application to any interface, unless it was given one."""
+        return self.passive and not self.interface.name and not sockets.needs_link(self.group)
+
+
+def plan_joins(
+    groups: Iterable[Group],
+    interface: Interface,
+    passive: bool,
+    source: str | None,
+    polls_from: Iterable[str],
+) -> dict[Group, Joining]:
+    """Check the senders' addresses against the groups that they are for."""
+    sender = _unicast("source", source, "the stream and its polls are") if source else None
+    words = [word for text in polls_from for word in str(text).replace(",", " ").split()]
+    pollers = list(dict.fromkeys(_unicast("--polls-from", word, "the polls are") for word in words))
+    plans = {}
+    for group in groups:
+        version = group.address.version
+        if sender and sender.version != version:
+            cure = "run one receiver for each IP version"
+            raise SetupError(f"source {sender} and group {group} differ in IP version; {cure}")
+        own = tuple(poller for poller in pollers if poller.version == version)
+        if len(own) > MAX_SOURCES:
+            raise SetupError(f"--polls-from names {len(own)} sources; keep at most {MAX_SOURCES}")
+        plans[group] = Joining(group, interface, passive, sender, own)
+    if pollers and not any(plan.pollers for plan in plans.values()):
+        cure = "give the address that the source logs for its interface"
+        raise SetupError(f"--polls-from {pollers[0]} and the groups differ in IP version; {cure}")
+    return plans
+
+
+def _unicast(what: str, text: str, sent: str) -> IPAddress:
+    cure = f"give the IP address that {sent} sent from"
+    try:
+        address = ip_address(text.strip().partition("%")[0])
+    except ValueError:
+        raise SetupError(f"{what} {text!r} is not an IP address; {cure}") from None
+    if address.is_multicast or address.is_unspecified:
+        raise SetupError(f"{what} {address} is not a unicast address; {cure}")
+    return address

@@ -1,0 +1,70 @@
+"""A receiver's listeners, one for each group, and the one task that keeps them all joined."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping
+
+from agent_common.host.subscriptions import Subscriptions
+from agent_common.throttle import ThrottledLog
+from protocol.addresses import Group
+from protocol.errors import SetupError
+from receiver_agent.core import ReceiverCore
+from receiver_agent.joining import Joining
+from receiver_agent.listener import Listener, cancel
+from receiver_agent.membership import CHECK_SECONDS, Membership
+
+ESCORT_SECONDS = 0.25
+"""How often to look for applications that came or went, where our own join follows theirs."""
+
+
+class Listeners(dict[Group, Listener]):
+    def __init__(
+        self, make_core: Callable[[Joining], ReceiverCore], warnings: ThrottledLog
+    ) -> None:
+        self._make_core = make_core
+        self._warnings = warnings
+        self._keeper: list[asyncio.Task[None]] = []
+
+    async def start(self, plans: Mapping[Group, Joining]) -> None:
+        """Join now if the network allows, and otherwise as soon as it does."""
+        table = Subscriptions()
+        try:
+            for group, joining in plans.items():
+                membership = Membership(joining, self._warnings)
+                self[group] = Listener(self._make_core(joining), membership, self._warnings)
+                await self[group].check(time.monotonic(), table)
+        except BaseException:
+            await self.stop()
+            raise
+        self._keeper = [asyncio.create_task(self._keep_joined())]
+
+    async def stop(self) -> None:
+        await cancel(self._keeper)
+        listeners = list(self.values())
+        self.clear()
+        await asyncio.gather(*(listener.stop() for listener in listeners))
+
+    async def _keep_joined(self) -> None:
+        everyone = list(self.values())
+        escorting = [listener for listener in everyone if listener.membership.escorts]
+        pause = ESCORT_SECONDS if escorting else CHECK_SECONDS
+        before: Subscriptions | None = None
+        while True:
+            for _ in range(round(CHECK_SECONDS / pause)):
+                # With many groups, it is far cheaper to see that the tables have not changed.
+                if escorting and (table := Subscriptions()) != before:
+                    await self._check(escorting, before := table)
+                await asyncio.sleep(pause)
+            now = time.monotonic()
+            quiet = [it.membership.joining for it in everyone if it.membership.is_quiet(now)]
+            for interface in {joining.interface for joining in quiet}:
+                interface.refresh()
+            await self._check(everyone, Subscriptions())
+
+    async def _check(self, listeners: list[Listener], table: Subscriptions) -> None:
+        now = time.monotonic()
+        for listener in listeners:
+            try:
+                await listener.check(now, table)
+            except SetupError as error:
+                self._warnings.warn("socket", now, "%s; trying again", error)
