@@ -7,7 +7,7 @@ import asyncio
 import socket
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from random import Random
 
@@ -56,9 +56,9 @@ class Contest:
     async def headcount(self) -> None:
         done, waiting = asyncio.Event(), self.count
 
-        def deliver(datagrams: list[bytes]) -> None:
+        def deliver(datagrams: Sequence[bytes], senders: Sequence[tuple[str, int]]) -> None:
             nonlocal waiting
-            self.source.receive(datagrams, time.monotonic())
+            self.source.receive(datagrams, time.monotonic(), senders)
             waiting -= len(datagrams)
             if not waiting:
                 done.set()

@@ -1,9 +1,9 @@
 """One group's rounds: what to ask next, and what becomes of the answers."""
 
-import logging
 import math
 from collections import Counter, deque
 from random import Random
+from typing import NamedTuple
 
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
@@ -13,10 +13,12 @@ from protocol.messages import Ack, Poll, Stop
 from protocol.sampling import RING
 from source_agent.core.budget import Regulator
 from source_agent.core.lateness import Lateness
+from source_agent.core.overload import Overload
 from source_agent.core.planner import Planner
 from source_agent.core.rounds import PINNED_LIMIT, Round
 from source_agent.core.settings import Settings
 from source_agent.core.snapshot import Snapshot
+from source_agent.core.turns import CATCH_UP, Turn
 from source_agent.estimation.census import Census
 from source_agent.estimation.filters.catalogue import ESTIMATORS
 
@@ -25,25 +27,38 @@ STALL = 0.5
 LATE_HORIZON = 2.0
 """Seconds for which an ended round is kept, to tell its late ACKs from copies."""
 MAX_EARLY_ACKS = 1000
+MAX_WAITS = 2
+"""Turns that a stalled group waits for. A source that is late for every turn must still poll."""
+
+
+class Shared(NamedTuple):
+    """What a source's pollers have in common."""
+
+    source_id: int
+    settings: Settings
+    rng: Random
+    log: ThrottledLog
+    overload: Overload
 
 
 class Poller:
-    def __init__(
-        self, group: Group, source_id: int, settings: Settings, rng: Random, first_poll: float
-    ) -> None:
+    def __init__(self, group: Group, turn: Turn, shared: Shared, now: float) -> None:
+        settings = shared.settings
         self.group = group
-        self.deadline = first_poll
+        self.turn = turn
+        self.deadline = turn.next(now)
         self.key: Key | None = None
         """The key that signed the poll in force."""
         self._settings = settings
         self._census = Census(ESTIMATORS[settings.estimator].make(settings))
         self._regulator = Regulator(settings.target)
         self._lateness = Lateness(settings.interval)
-        self._planner = Planner(group.id, source_id, settings, rng)
-        self._log = ThrottledLog(logging.getLogger(__name__))
+        self._planner = Planner(group.id, shared.source_id, settings, shared.rng)
+        self._log, self._overload = shared.log, shared.overload
 
         self._round: Round | None = None
-        self._polled_at = first_poll
+        self._polled_at = now
+        self._waits = 0
         self._poll_left = False
         self._early: list[Ack] = []
         self._ended: deque[Round] = deque(maxlen=1 + math.ceil(LATE_HORIZON / settings.interval))
@@ -52,16 +67,19 @@ class Poller:
 
         self._pinned = settings.probability
         self._probability = self._pinned or self._regulator.probability
-        self._polls = self._acks = self._rounds = self._arrivals = self._round_acks = 0
+        self.rounds = 0
+        self._polls = self._acks = self._arrivals = self._round_acks = 0
         self._observed_at: float | None = None
         self._known = False
 
     def next_round(
         self, now: float, key: Key | None, origin: tuple[str, int] | None
     ) -> Poll | None:
-        """End the current round and begin the next. Returns its poll, unless the last one holds."""
+        """End the current round and begin the next. Returns its poll, if it needs one now."""
         last = self._round
         observed = last is not None and self._end(last, now)
+        if self._waits_for_turn(now):
+            return None
         probability = self._pinned or self._regulator.probability
         limit = PINNED_LIMIT if self._pinned else self._regulator.limit
 
@@ -73,11 +91,13 @@ class Poller:
             shape = 0.0 if self._pinned else self._regulator.shape(window)
             settled = bool(self._pinned) or not self._regulator.probing
             poll = self._planner.poll(self._census, probability, window, shape, settled)
-            poll = poll._replace(origin=origin) if origin else poll
+            poll = poll._replace(origin=origin or poll.origin, gives_receipts=True)
             self._round = Round(poll, 0, now, limit, self._dropped)
             self.key, self._polled_at, self._poll_left = key, now, True
             self._polls += 1
-        self.deadline = self._round.start + self._settings.interval
+        # Under a poll that holds, the receivers keep the beat, and it cannot be hurried.
+        start, holds_on = self._round.start, self._round.beat + 1 < self._round.poll.holds
+        self.deadline = start + self._settings.interval if holds_on else self.turn.end_of(start)
         self._count_early(self._round)
         return poll
 
@@ -90,7 +110,7 @@ class Poller:
         current = self._round
         if current and ack.round == current.number:
             return current
-        if not current or ack.round > current.number:
+        if current and ack.round > current.number:
             self._keep_early(ack)
             return None
         ended = next((old for old in self._ended if old.number == ack.round), None)
@@ -115,7 +135,7 @@ class Poller:
             budget=None if self._pinned else self._settings.budget,
             polls=self._polls,
             acks=self._acks,
-            rounds=self._rounds,
+            rounds=self.rounds,
             round_acks=self._round_acks,
             observed_at=self._observed_at,
             delivery=census.delivery.measured,
@@ -126,10 +146,21 @@ class Poller:
             dropped=dict(self._dropped),
         )
 
+    def _waits_for_turn(self, now: float) -> bool:
+        interval = self._settings.interval
+        stalled = now - self.deadline > STALL * interval
+        if not stalled or self.turn.slip(now) < CATCH_UP * interval or self._waits >= MAX_WAITS:
+            self._waits = 0
+            return False
+        self._waits += 1
+        self._round, self.deadline = None, self.turn.next(now)
+        return True
+
     def _end(self, ended: Round, now: float) -> bool:
         """Close a round and learn from it. Returns whether it was an observation."""
         sample = ended.close()
         late, self._late = self._late, 0
+        self._overload.record(now - self.deadline, now)
         self._account(ended, late, now)
 
         stalled = now - self.deadline > STALL * self._settings.interval
@@ -150,13 +181,17 @@ class Poller:
 
     def _account(self, ended: Round, late: int, now: float) -> None:
         self._ended.append(ended)
-        self._rounds += 1
+        self.rounds += 1
         self._acks += ended.acks
         self._probability = self._pinned or ended.poll.slice.width / RING
         arrivals = self._acks + self._dropped.total()
         self._round_acks, self._arrivals = arrivals - self._arrivals, arrivals
         self._lateness.record(ended.acks, late)
-        if self._lateness.serious:
+        if not (late and self._lateness.serious):
+            return
+        if self._overload.recent(now):
+            self._overload.warn(now, "it is behind with its rounds, and ACKs are missing theirs")
+        else:
             advice = "raise --interval (now %g s) well above the round trip"
             message = f"group %s: ACKs arrive after their round and are not counted; {advice}"
             self._log.warn("late", now, message, self.group, self._settings.interval)

@@ -4,12 +4,14 @@ The daemon and the simulator both drive this class. It stands for one ACK port, 
 ACK to the poller of its group.
 """
 
+import heapq
 import logging
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from hmac import compare_digest
+from itertools import repeat
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
@@ -23,19 +25,34 @@ from protocol.codec import (
 )
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
-from protocol.messages import Ack
-from source_agent.core.poller import Poller
+from protocol.messages import Ack, Probe, Receipt
+from source_agent.core.overload import Overload
+from source_agent.core.poller import Poller, Shared
+from source_agent.core.receipts import ReceiptLimit
 from source_agent.core.rounds import Round, Tally
 from source_agent.core.settings import Settings
 from source_agent.core.snapshot import Snapshot
+from source_agent.core.turns import Turns
 
 MAX_ENVELOPES = 4096
+MAX_ROUNDS_AT_ONCE = 10
+"""So that a poll leaves soon after the `now` that its round is timed from."""
+CURES = {
+    Drop.UNAUTHENTICATED: "give the source and every receiver the same --key-file",
+    Drop.VERSION: "run the same release of Headcount on both sides",
+    Drop.FOREIGN: "that is usual just after a restart; otherwise try another --ack-port",
+    Drop.MALFORMED: "if another program sends to this port, choose another with --ack-port",
+}
+
+Address = tuple[Any, ...]
 
 
 class Outgoing(NamedTuple):
     group: Group
     data: bytes
     is_poll: bool
+    to: Address | None = None
+    """Whom a receipt answers. All else goes to the group."""
 
 
 class _Route(NamedTuple):
@@ -60,20 +77,29 @@ class Source:
         """The address and port that each group's polls leave from, kept true by the caller."""
         self.dropped: Counter[Drop] = Counter()
         """Datagrams that could not be laid to any group."""
-        self.deadline = now
-        """When `advance` next has work to do."""
+        self.on_round: Callable[[Poller], object] | None = None
+        """Is shown each poller that has just ended a round."""
         self._keys = keys
         self._id = rng.getrandbits(64)
-        # Groups take turns through the interval, so that their replies do not peak together.
-        turn = settings.interval / len(groups)
+        self._log = ThrottledLog(logging.getLogger(__name__))
+        self.overload = Overload(settings.interval, self._log)
+        self._receipts = ReceiptLimit()
+        shared = Shared(self._id, settings, rng, self._log, self.overload)
+        turns = Turns(settings.interval, now).take(len(groups))
         self._pollers = {
-            group.id: Poller(group, self._id, settings, rng, first_poll=now + i * turn)
-            for i, group in enumerate(groups)
+            group.id: Poller(group, turn, shared, now)
+            for group, turn in zip(groups, turns, strict=True)
         }
+        self._queue = sorted((poller.deadline, id_) for id_, poller in self._pollers.items())
+        """A heap of deadlines, each with its group's id."""
         self._routes: dict[bytes, _Route] = {}
         self._routes_expire, self._interval = now, settings.interval
-        self._log = ThrottledLog(logging.getLogger(__name__))
         self._accept_keys()
+
+    @property
+    def deadline(self) -> float:
+        """When `advance` next has work to do."""
+        return self._queue[0][0]
 
     @property
     def keys(self) -> Keyring | None:
@@ -88,42 +114,48 @@ class Source:
         """End the rounds that are over and begin the next. Feed in waiting ACKs first."""
         outgoing = []
         key = self._keys.signing if self._keys else None
-        for poller in self._pollers.values():
-            if poller.deadline <= now:
-                poll = poller.next_round(now, key, self.origins.get(poller.group))
-                if poll:
-                    outgoing.append(Outgoing(poller.group, encode(poll, key), is_poll=True))
-        self.deadline = min(poller.deadline for poller in self._pollers.values())
-        if self._retiring:
-            self._accept_keys()
+        for _ in range(MAX_ROUNDS_AT_ONCE):
+            if self.deadline > now:
+                break
+            poller = self._pollers[self._queue[0][1]]
+            rounds = poller.rounds
+            if poll := poller.next_round(now, key, self.origins.get(poller.group)):
+                outgoing.append(Outgoing(poller.group, encode(poll, key), is_poll=True))
+            heapq.heapreplace(self._queue, (poller.deadline, poller.group.id))
+            if self.on_round and poller.rounds > rounds:
+                self.on_round(poller)
         # A route keeps its round in memory.
         if now >= self._routes_expire:
             self._routes.clear()
             self._routes_expire = now + self._interval
+            if self._retiring:
+                self._accept_keys()
         return outgoing
 
-    def receive(self, datagrams: Iterable[bytes], now: float) -> list[Outgoing]:
-        """Count a batch of datagrams. The stops that come back should be sent at once.
+    def receive(
+        self, datagrams: Iterable[bytes], now: float, senders: Iterable[Address] = repeat(())
+    ) -> list[Outgoing]:
+        """Count a batch of datagrams. What comes back should be sent at once.
 
         This is the hot loop. A round's ACKs differ only in phase, age and tag; the rest of the
         bytes are their envelope. So the decoder reads each envelope once, and the ACKs that
         repeat it need only their tag checked and two numbers unpacked.
         """
-        stops = []
+        outgoing: list[Outgoing] = []
         routes, unpack = self._routes, ACK_PERSONAL.unpack_from
         tag_start = -TAG_BYTES if self._keys else None
-        for data in datagrams:
+        for data, sender in zip(datagrams, senders, strict=False):
             envelope = data[:PERSONAL_START] + data[PERSONAL_END:tag_start]
             route = routes.get(envelope)
             if not (route and route.round.open and (not route.key or _signed(data, route.key))):
-                route = self._find_route(data, envelope, now)
+                route = self._find_route(data, sender, envelope, now, outgoing)
                 if not route:
                     continue
             phase, age = unpack(data, PERSONAL_START)
             if route.round.add(route.tally, phase, age):
                 stop = encode(route.poller.stop(now), route.poller.key)
-                stops.append(Outgoing(route.poller.group, stop, is_poll=False))
-        return stops
+                outgoing.append(Outgoing(route.poller.group, stop, is_poll=False))
+        return outgoing
 
     def send_failed(self, outgoing: Outgoing) -> None:
         if outgoing.is_poll:
@@ -132,15 +164,22 @@ class Source:
     def snapshots(self) -> list[Snapshot]:
         return [poller.snapshot() for poller in self._pollers.values()]
 
-    def _find_route(self, data: bytes, envelope: bytes, now: float) -> _Route | None:
+    def _find_route(
+        self, data: bytes, sender: Address, envelope: bytes, now: float, outgoing: list[Outgoing]
+    ) -> _Route | None:
         try:
             ack, key = decode_signed(data, self._accepted)
             poller = self._pollers.get(ack.group_id)
-            if not (isinstance(ack, Ack) and poller and ack.source_id == self._id):
+            if not (isinstance(ack, Ack | Probe) and poller and ack.source_id == self._id):
                 raise BadPacketError(Drop.FOREIGN, "not an ACK to this run of the source")
         except BadPacketError as error:
             self.dropped[error.reason] += 1
-            self._log.warn(error.reason, now, "dropped a datagram: %s", error)
+            message, origin = "dropped a datagram%s: %s; %s", f" from {sender[0]}" if sender else ""
+            self._log.warn(error.reason, now, message, origin, error, CURES[error.reason])
+            return None
+        if isinstance(ack, Probe):
+            if sender and self._receipts.allows(sender[0], now):
+                outgoing.append(Outgoing(poller.group, encode(Receipt(*ack), key), False, sender))
             return None
         if not (current := poller.round_for(ack)):
             return None
@@ -154,7 +193,9 @@ class Source:
         """Accept the key file's keys, and any other until the rounds signed with it are over."""
         keys = self._keys
         in_use = {poller.key for poller in self._pollers.values()}
-        self._retiring = [key for key in in_use if key and keys and not keys.find(key.id)]
+        self._retiring: list[Key] = [
+            key for key in in_use if key and keys and not keys.find(key.id)
+        ]
         self._accepted = Keyring([*keys, *self._retiring]) if keys else None
         self._routes.clear()
 

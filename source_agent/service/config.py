@@ -191,6 +191,7 @@ class Config(Counting):
         None, description='an interface\'s name or address, such as "eth0"'
     )
     ttl: Whole = Field(32, ge=0, le=255, description="a whole number of hops from 0 to 255")
+    dscp: Whole = Field(0, ge=0, le=63, description="a number from 0 to 63, such as 46 for EF")
     ack_port: Whole = Field(
         ACK_PORT, ge=0, le=65535, description="a UDP port from 1 to 65535, or 0 for any"
     )

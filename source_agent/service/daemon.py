@@ -4,18 +4,21 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Self
 
 from agent_common.http_server import listen_on, serving, url_of
 from agent_common.key_file import load_keys
+from agent_common.throttle import REMINDER_SECONDS
 from protocol.addresses import Group
 from protocol.errors import Drop, SetupError
+from source_agent.core.poller import Poller
 from source_agent.core.snapshot import Snapshot
-from source_agent.core.source import Outgoing, Source
+from source_agent.core.source import Address, Outgoing, Source
 from source_agent.service.config import Config
 from source_agent.service.intake import Intake
+from source_agent.service.lookout import time_needed
 from source_agent.service.network import Network
 from source_agent.web.history import History, Series
 from source_agent.web.routes import Routes
@@ -23,6 +26,9 @@ from source_agent.web.status import PORT_DROPS, GroupStatus, Status
 
 Witness = Callable[[Snapshot], float]
 """Is shown each round as it ends, and returns the true size, for the history alone."""
+
+UNANSWERED = 5
+"""Rounds."""
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +47,11 @@ class Daemon:
             self._listener = stack.enter_context(listen_on(*config.listen))
             self._stack = stack.pop_all()
         self.url = url_of(self._listener)
-        for group in config.group:
-            self._network.look_up(group)
         # Salts and the source's id must not be predictable from earlier polls.
         rng = random.SystemRandom()
-        self._source = Source(config.group, config.settings, rng, time.monotonic(), keys)
+        first_poll = time.monotonic() + time_needed(len(config.group))
+        self._source = Source(config.group, config.settings, rng, first_poll, keys)
+        self._source.on_round = self._record
         self._source.origins = self._network.origins
 
     def __enter__(self) -> Self:
@@ -62,8 +68,10 @@ class Daemon:
             routes = Routes(self.status, self.history)
             async with serving(self._listener, routes.respond), asyncio.TaskGroup() as tasks:
                 log.info("metrics at %s/metrics, live page at %s/", self.url, self.url)
+                await self._network.look_out()
                 tasks.create_task(self._network.follow())
                 tasks.create_task(self._keep_rounds())
+                tasks.create_task(self._mind_source_specific_groups())
         finally:
             for intake in self._intakes:
                 intake.close()
@@ -90,39 +98,60 @@ class Daemon:
         return self._histories[group].series(_wall_offset()) if group in self._histories else None
 
     async def _keep_rounds(self) -> None:
-        next_record = 0.0
+        source = self._source
         while True:
-            await asyncio.sleep(self._source.deadline - time.monotonic())
+            await asyncio.sleep(source.deadline - time.monotonic())
             # An ACK that is already in the socket was on time.
             for intake in self._intakes:
-                intake.drain()
-            now = time.monotonic()
-            self._send(self._source.advance(now))
-            # Groups take turns, and to look at all of them after each turn would cost their square.
-            if now >= next_record:
-                next_record = now + self._config.interval / 3
-                self._record(now)
+                if not intake.drain():
+                    source.overload.note_backlog(time.monotonic())
+            self._send(source.advance(time.monotonic()))
 
-    def _receive(self, datagrams: list[bytes]) -> None:
-        self._send(self._source.receive(datagrams, time.monotonic()))
+    async def _mind_source_specific_groups(self) -> None:
+        """Such a group reads 0 if the receivers have not been told of this host."""
+        specific = [group for group in self._config.group if group.source_specific]
+        if not specific:
+            return
+        log.info("%s is source-specific: %s", specific[0], self._polls_from_cure(specific[0]))
+        while True:
+            await asyncio.sleep(max(1, self._config.interval))
+            polled = [it for it in self._source.snapshots() if it.group.source_specific]
+            if any(snapshot.acks for snapshot in polled):
+                return
+            if all(snapshot.members and snapshot.rounds >= UNANSWERED for snapshot in polled):
+                message = "%s is source-specific, and nobody has answered: %s"
+                log.warning(message, specific[0], self._polls_from_cure(specific[0]))
+                await asyncio.sleep(REMINDER_SECONDS)
+
+    def _polls_from_cure(self, group: Group) -> str:
+        own, _ = self._network.origins.get(group, ("this host's address", 0))
+        return f"unless the stream too is sent from {own}, give the receivers --polls-from {own}"
+
+    def _receive(self, datagrams: Sequence[bytes], senders: Sequence[Address]) -> None:
+        self._send(self._source.receive(datagrams, time.monotonic(), senders))
 
     def _send(self, messages: list[Outgoing]) -> None:
         for message in messages:
-            if not self._network.send(message.data, message.group):
+            if not self._network.send(message):
                 self._source.send_failed(message)
 
-    def _record(self, now: float) -> None:
-        for snapshot in self._source.snapshots():
-            history = self._histories[snapshot.group]
-            if snapshot.rounds > history.rounds:
-                truth = self._witness(snapshot) if self._witness else None
-                history.add(snapshot, now, truth)
+    def _record(self, poller: Poller) -> None:
+        snapshot = poller.snapshot()
+        truth = self._witness(snapshot) if self._witness else None
+        self._histories[snapshot.group].add(snapshot, time.monotonic(), truth)
 
     def _announce(self) -> None:
         config = self._config
         groups = config.group[0] if len(config.group) == 1 else f"{len(config.group)} groups"
         ports = " and ".join({str(sock.port): None for sock in self._network.sockets.values()})
-        log.info("counting %s every %gs, with ACKs to UDP port %s", groups, config.interval, ports)
+        marks = f"TTL {config.ttl}" + (f" and DSCP {config.dscp}" if config.dscp else "")
+        message = "counting %s every %gs, with ACKs to UDP port %s; polls have %s"
+        log.info(message, groups, config.interval, ports, marks)
+        if config.ttl <= 1:
+            reach = "cross no router" if config.ttl else "do not leave this host"
+            log.info(
+                "with --ttl %d, polls %s; raise it to count receivers beyond", config.ttl, reach
+            )
         if keys := self._source.keys:
             log.info("signing with %s, accepting %s", keys.signing, keys)
         else:

@@ -7,7 +7,8 @@ bounded batch, so that timers and HTTP get their turn in any flood.
 
 import asyncio
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from protocol.codec import MAX_DATAGRAM
 
@@ -17,11 +18,14 @@ FEW = 32
 """The pause grows while a visit finds fewer datagrams. Four times as many fit any buffer."""
 MAX_DRAIN_BATCHES = 8
 
+Deliver = Callable[[Sequence[bytes], Sequence[Any]], object]
+"""Takes datagrams, and the sender of each."""
+
 
 class Intake:
     """Hands what arrives on a non-blocking socket to `deliver`, until it is closed."""
 
-    def __init__(self, sock: socket.socket, deliver: Callable[[list[bytes]], object]) -> None:
+    def __init__(self, sock: socket.socket, deliver: Deliver) -> None:
         self._socket = sock
         self._deliver = deliver
         self._loop = asyncio.get_running_loop()
@@ -29,11 +33,9 @@ class Intake:
         self._woken_at = 0.0
         self._loop.add_reader(sock, self._wake)
 
-    def drain(self) -> None:
-        """Deliver what is waiting now, or in a flood a bounded part of it."""
-        for _ in range(MAX_DRAIN_BATCHES):
-            if self._read_batch() < BATCH:
-                return
+    def drain(self) -> bool:
+        """Deliver what is waiting now, or in a flood a bounded part. Returns whether it was all."""
+        return any(self._read_batch() < BATCH for _ in range(MAX_DRAIN_BATCHES))
 
     def close(self) -> None:
         """Stop reading. The socket stays open."""
@@ -64,14 +66,14 @@ class Intake:
                 self._visit_after(min(LONGEST_PAUSE, max(SHORTEST_PAUSE, pause)))
 
     def _read_batch(self) -> int:
-        batch: list[bytes] = []
+        batch: list[tuple[bytes, Any]] = []
         # The spare byte lets the decoder tell an oversized datagram from one that fits.
-        receive, size = self._socket.recv, MAX_DATAGRAM + 1
+        receive, size = self._socket.recvfrom, MAX_DATAGRAM + 1
         try:
             for _ in range(BATCH):
                 batch.append(receive(size))
         except BlockingIOError:
             pass
         if batch:
-            self._deliver(batch)
+            self._deliver(*zip(*batch, strict=True))
         return len(batch)

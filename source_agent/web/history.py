@@ -32,11 +32,8 @@ class History:
     def __init__(self, group: str) -> None:
         self._group = group
         self._cells = array("d")
-        self.rounds = 0
-        """How many rounds had ended at the last row."""
 
     def add(self, snapshot: Snapshot, now: float, truth: float | None = None) -> None:
-        self.rounds = snapshot.rounds
         members = snapshot.members or (None, None, None)
         row = now, *members, snapshot.round_acks / snapshot.interval, snapshot.delivery, truth
         self._cells.extend(math.nan if cell is None else cell for cell in row)

@@ -9,11 +9,12 @@ from protocol.addresses import Group
 from protocol.codec import decode, encode
 from protocol.errors import Drop
 from protocol.keys import Key, Keyring
-from protocol.messages import Ack
+from protocol.messages import Ack, Probe, Receipt
 from protocol.sampling import RING
 from source_agent.core import rounds
 from source_agent.core import source as core
 from source_agent.core.budget import MAX_RISE, Regulator, regulator_gain
+from source_agent.core.receipts import MAX_PER_HOST, MAX_PER_SECOND
 from source_agent.core.settings import Settings
 from source_agent.core.source import Source
 
@@ -137,3 +138,30 @@ def test_p_rises_by_a_bounded_factor_and_falls_by_any():
         assert before < regulator.probability <= MAX_RISE * before
     regulator.steer(150, 1.5e-4)
     assert regulator.probability < 2e-4
+
+
+def receipts(bench, hosts, key=None, **fields):
+    probe = encode(Probe(*bench.poll[:2], 77)._replace(**fields), key)
+    answers = bench.source.receive([probe] * len(hosts), bench.now, [(host, 9) for host in hosts])
+    assert all(len(answer.data) <= len(probe) for answer in answers)
+    return answers
+
+
+def test_a_probe_gets_a_receipt_under_its_own_key_and_counts_for_nothing():
+    bench = Bench(keys=Keyring([OLD, NEW]))
+    assert bench.poll.gives_receipts
+    (answer,) = receipts(bench, ["a"], NEW)
+    receipt = decode(answer.data, Keyring([NEW]))
+    assert (type(receipt), receipt.nonce, answer.to) == (Receipt, 77, ("a", 9))
+    assert bench.source.receive([answer.data], bench.now, [("a", 9)]) == []
+    assert receipts(bench, ["a"]) == receipts(bench, ["a"], OLD, source_id=1) == []
+    snapshot = bench.next_round()
+    assert (snapshot.acks, snapshot.members.estimate) == (0, 0)
+
+
+def test_receipts_are_capped_for_each_host_and_for_all():
+    bench = Bench()
+    assert len(receipts(bench, ["greedy"] * 1000)) == MAX_PER_HOST
+    assert len(receipts(bench, list(map(str, range(1000))))) == MAX_PER_SECOND - MAX_PER_HOST
+    bench.next_round()
+    assert receipts(bench, ["greedy"])

@@ -24,7 +24,7 @@ def sockets(monkeypatch):
 async def test_bursts_of_any_size_arrive_whole_and_in_order(sockets):
     ours, theirs = sockets
     batches = asyncio.Queue()
-    with closing(Intake(ours, batches.put_nowait)):
+    with closing(Intake(ours, lambda batch, _: batches.put_nowait(batch))):
         for size in (1, 3, 8, 30, 2, 1):
             sent, received = [bytes(i) for i in range(size)], []
             for data in sent:
@@ -37,7 +37,7 @@ async def test_bursts_of_any_size_arrive_whole_and_in_order(sockets):
 async def test_an_oversized_datagram_stays_oversized(sockets):
     ours, theirs = sockets
     batches = asyncio.Queue()
-    with closing(Intake(ours, batches.put_nowait)):
+    with closing(Intake(ours, lambda batch, _: batches.put_nowait(batch))):
         theirs.send(bytes(5000))
         (data,) = await asyncio.wait_for(batches.get(), PATIENCE)
     assert len(data) > MAX_DATAGRAM
@@ -47,7 +47,7 @@ async def test_a_socket_that_never_runs_dry_starves_no_timer(sockets):
     ours, theirs = sockets
     sizes = []
 
-    def refill(batch):
+    def refill(batch, senders):
         sizes.append(len(batch))
         for data in batch if len(sizes) < 1000 else ():
             theirs.send(data)
@@ -55,7 +55,7 @@ async def test_a_socket_that_never_runs_dry_starves_no_timer(sockets):
     for _ in range(20):
         theirs.send(b"x")
     with closing(Intake(ours, refill)) as reading:
-        reading.drain()
+        assert not reading.drain()
         assert len(sizes) <= intake.MAX_DRAIN_BATCHES
         await asyncio.sleep(0.001)
     assert len(sizes) < 1000

@@ -1,0 +1,46 @@
+"""Notices when the source itself is behind, so that it does not blame the network."""
+
+import math
+
+from agent_common.throttle import ThrottledLog
+
+BEHIND, FAR_BEHIND = 0.1, 0.5
+"""Shares of the interval by which a round may end late."""
+LEAST_LAG = 0.05
+"""Seconds. Any busy host's timers slip so much."""
+MEMORY = 4
+"""Intervals for which being behind can explain late ACKs, and over which it is judged."""
+CURE = "give it more CPU, raise --interval, lower --budget, or split the groups over two sources"
+
+
+class Overload:
+    def __init__(self, interval: float, log: ThrottledLog) -> None:
+        self._interval = interval
+        self._log = log
+        self._behind_at = -math.inf
+        self._judged_at = -math.inf
+        self._rounds = self._late_rounds = 0
+
+    def recent(self, now: float) -> bool:
+        return now - self._behind_at < MEMORY * self._interval
+
+    def record(self, lag: float, now: float) -> None:
+        """A round has ended, so many seconds after it should have."""
+        self._rounds += 1
+        if lag > max(BEHIND * self._interval, LEAST_LAG):
+            self._behind_at = now
+            self._late_rounds += 1
+        if lag > max(FAR_BEHIND * self._interval, 5 * LEAST_LAG):
+            cause = f"a round ended {lag:.1f} s late, and is not counted"
+            self.warn(now, cause, "was paused, or is overloaded")
+        if now - self._judged_at > MEMORY * self._interval:
+            if self._late_rounds > max(2, self._rounds / 2):
+                self.warn(now, f"{self._late_rounds} of its last {self._rounds} rounds ended late")
+            self._judged_at, self._rounds, self._late_rounds = now, 0, 0
+
+    def note_backlog(self, now: float) -> None:
+        """A round must end while ACKs still wait to be read."""
+        self._behind_at = now
+
+    def warn(self, now: float, cause: str, state: str = "is overloaded") -> None:
+        self._log.warn(state, now, "the source %s: %s; %s", state, cause, CURE)

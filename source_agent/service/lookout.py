@@ -1,0 +1,67 @@
+"""Listens on each group's poll port before its first poll, in case that is the stream's port.
+
+To hear anything it must join, which draws the stream to this host. So it is brief, takes a long
+line-up a part at a time, and has left every group by the time that polls begin.
+"""
+
+import asyncio
+import logging
+import math
+import socket
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+
+from agent_common.host import sockets
+from agent_common.host.clashes import is_other_traffic, other_traffic
+from agent_common.host.interfaces import Link, listing
+from protocol.addresses import Group
+from protocol.errors import SetupError
+
+AT_ONCE = 250
+SECONDS, LEAST_SECONDS = 0.6, 0.3
+"""For all the groups, and at the least for each part."""
+HEAD_BYTES = 16
+BUFFER_BYTES = 16_384
+
+log = logging.getLogger(__name__)
+
+
+def time_needed(groups: int) -> float:
+    return max(SECONDS, LEAST_SECONDS * math.ceil(groups / AT_ONCE))
+
+
+async def look_out(links: Mapping[Group, Link]) -> None:
+    groups = list(links)
+    parts = [groups[at : at + AT_ONCE] for at in range(0, len(groups), AT_ONCE)]
+    heard: dict[Group, tuple[bytes, str]] = {}
+    failures: dict[Group, object] = {}
+    for part in parts:
+        with ExitStack() as stack:
+            listening = {}
+            for group in part:
+                try:
+                    sock = stack.enter_context(sockets.group_socket(group, links[group]))
+                    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BUFFER_BYTES)
+                    sockets.join(sock, group, links[group])
+                    listening[group] = sock
+                except (OSError, SetupError) as error:
+                    failures[group] = getattr(error, "strerror", error)
+            await asyncio.sleep(time_needed(len(groups)) / len(parts))
+            heard |= {g: other for g, sock in listening.items() if (other := _other_traffic(sock))}
+    if heard:
+        (group, (data, sender)), *more = heard.items()
+        also = f". The same holds for {listing([str(g) for g, _ in more])}" if more else ""
+        log.warning("%s sends to %s: %s%s", sender, group, other_traffic(group, data), also)
+    if failures:
+        (group, cause), *rest = failures.items()
+        which = f"{group} and {len(rest)} more" if rest else group
+        log.warning("cannot see whether a stream uses the port of %s: %s", which, cause)
+
+
+def _other_traffic(sock: socket.socket) -> tuple[bytes, str] | None:
+    with suppress(OSError):
+        for _ in range(64):
+            data, sender = sock.recvfrom(HEAD_BYTES)
+            if is_other_traffic(data):
+                return data, sender[0]
+    return None
