@@ -2,10 +2,14 @@
 
 import socket
 import struct
+import threading
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 from typing import NamedTuple
 
+from agent_common.host.interfaces import Interface, Link
+from agent_common.host.sockets import SourceSocket, join
+from protocol.addresses import Group
 from receiver_agent import ThreadedReceiver
 from tests import support
 from tests.network.namespaces import Host
@@ -37,9 +41,44 @@ class Machine(Host):
             made = [ThreadedReceiver(group, interface=interface, **settings) for _ in range(count)]
             return [self.running.enter_context(receiver) for receiver in made]
 
-    def check(self, *flags, group=GROUP):
+    def check(self, *flags, group=GROUP, env=None):
         with self.entered():
-            return support.run("check", "--group", group, "--duration", "1.5", *flags)
+            return support.run("check", "--group", group, "--duration", "1.5", *flags, env=env)
+
+    def subscribe(self, group=GROUP, sender=None, port=5004, interface="eth0"):
+        """An application's socket, joined for one sender or for any."""
+        family = socket.AF_INET6 if ":" in group else socket.AF_INET
+        application = self.socket(family)
+        application.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        application.bind((group, port))
+        with self.entered():
+            link = Link(interface, socket.if_nametoindex(interface), None)
+        join(application, Group.parse(group), link, [ip_address(sender)] if sender else [])
+        return application
+
+    def is_joined(self, group=GROUP):
+        return group in self.ip("maddress show").split()
+
+    def stream(self, group=GROUP, port=5004, data=b"\x47" * 1316):
+        """Send 100 datagrams a second, for two minutes at the most."""
+        with self.entered():
+            to = Group(ip_address(group), port)
+            link, encoder = Interface("eth0").locate(to), SourceSocket(to.address.version, 0, 8)
+        ended = threading.Event()
+
+        def send():
+            for _ in range(12_000):
+                encoder.send(data, to, link)
+                if ended.wait(0.01):
+                    return
+
+        thread = threading.Thread(target=send)
+        thread.start()
+        for step in encoder.close, thread.join, ended.set:
+            self.running.callback(step)
+
+    def address_for(self, group):
+        return self.address6 if ":" in group else self.address
 
     def socket(self, family=socket.AF_INET, kind=socket.SOCK_DGRAM, protocol=0):
         with self.entered():
@@ -95,6 +134,7 @@ class Datagram(NamedTuple):
     sender: str
     to: str
     ttl: int
+    dscp: int
     port: int
     data: bytes
 
@@ -114,9 +154,9 @@ class Capture:
             while True:
                 packet, (_, protocol, *_) = self._tap.recvfrom(2000)
                 if protocol == ETH_P_IP and packet[9] == socket.IPPROTO_UDP:
-                    self._add(packet, "!8xB3x4s4s2xH4x")
+                    self._add(packet, "!8xB3x4s4s2xH4x", packet[1] >> 2)
                 elif protocol == ETH_P_IPV6 and packet[6] == socket.IPPROTO_UDP:
-                    self._add(packet, "!7xB16s16s2xH4x")
+                    self._add(packet, "!7xB16s16s2xH4x", int.from_bytes(packet[:2]) >> 6 & 63)
         return self._seen
 
     def to_port(self, port):
@@ -126,7 +166,8 @@ class Capture:
         support.wait_for(lambda: len(self.to_port(port)) >= count, f"{count} datagrams to {port}")
         return self.to_port(port)
 
-    def _add(self, packet, headers):
+    def _add(self, packet, headers, dscp):
         ttl, sender, to, port = struct.unpack_from(headers, packet)
         data = packet[struct.calcsize(headers) :]
-        self._seen.append(Datagram(str(ip_address(sender)), str(ip_address(to)), ttl, port, data))
+        ends = str(ip_address(sender)), str(ip_address(to))
+        self._seen.append(Datagram(*ends, ttl, dscp, port, data))

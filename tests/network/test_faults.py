@@ -1,7 +1,9 @@
 """Firewalls, switches, loss, partitions, and sources that stall, die or come in pairs."""
 
+import itertools
 import signal
 import statistics
+import time
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,7 @@ from protocol.codec import decode, encode
 from protocol.messages import Ack
 from tests.network.machines import GROUP, GROUP6, Capture
 from tests.receiver.poller import HandPoller
-from tests.support import wait_for
+from tests.support import fetch_json, wait_for
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -173,3 +175,24 @@ def test_the_count_is_corrected_for_a_fifth_of_all_packets_being_lost(network, s
         every=0.5,
     )
     print(f"members {recent('members'):.1f} of 80, delivery {recent('delivery_ratio'):.3f}")
+
+
+def test_groups_take_turns_again_after_a_pause(sender, host):
+    groups = [f"239.2.0.{n}" for n in range(40)]
+    capture = Capture(sender)
+    source = sender.source(group=",".join(groups), interval="2s")
+    receiver = host.receiver(group=groups[0])
+    receiver.wait_until("receiver_polls_total", 1)
+    source.popen.send_signal(signal.SIGSTOP)
+    paused = time.time()
+    wait_for(lambda: time.time() > paused + 3)
+    source.popen.send_signal(signal.SIGCONT)
+    source.wait_for_output("WARNING the source was paused, or is overloaded")
+    capture.wait_for(POLL_PORT, len(capture.to_port(POLL_PORT)) + 120)
+
+    # A busy machine can delay any one round, so each group's earliest place in the interval counts.
+    with sender.entered():
+        ends = [fetch_json(f"{source.url}/api/v1/history?group={g}")["time"] for g in groups]
+    places = sorted(min(times[-1], times[-2] + 2) % 2 for times in ends)
+    assert max(b - a for a, b in itertools.pairwise([*places, places[0] + 2])) < 2 / 4
+    assert "round trip" not in source.output

@@ -1,8 +1,12 @@
 """Interfaces, addresses and routes that are wrong, late, or change under a running daemon."""
 
+import re
+
 import pytest
 
-from protocol.addresses import ACK_PORT, POLL_PORT
+from agent_common.host import netlink
+from agent_common.host.interfaces import Interface
+from protocol.addresses import ACK_PORT, POLL_PORT, Group
 from tests.network.machines import GROUP, GROUP6, Capture
 from tests.support import refusal, wait_for
 
@@ -144,6 +148,9 @@ def test_check_names_strict_rp_filter_first(sender, host):
     assert filtered.returncode == 1
     assert "1. rp_filter is strict on eth0, and dropped" in filtered.stdout
     host.sysctl("net.ipv4.conf.all.rp_filter", 0)
+    assert re.search(r"polls +\d+ from", host.check("--interface", "eth0").stdout)
+    host.ip("route add 10.77.0.0/16 dev eth0")
+    sender.ip("route add 172.16.0.0/24 dev eth0")
     assert host.check("--interface", "eth0").returncode == 0
 
 
@@ -160,3 +167,85 @@ def test_check_says_that_there_is_no_route(host):
     result = host.check()
     assert result.returncode == 1
     assert "1. The group could not be joined: no route for IPv4 multicast" in result.stdout
+
+
+def start_vpn(machine, *routes):
+    machine.ip(
+        "link add tun0 type veth peer name far",
+        "address add 10.8.0.2/24 dev tun0",
+        "link set far up",
+        "link set tun0 up",
+        *(f"route replace {route} dev tun0" for route in routes),
+    )
+
+
+@pytest.mark.parametrize("routes", [["default"], ["0.0.0.0/1", "128.0.0.0/1"]], ids=" ".join)
+def test_a_vpn_does_not_take_the_polls_from_the_members(sender, host, routes):
+    for machine in sender, host:
+        machine.ip("route add default dev eth0")
+    source, receiver = sender.source(interface=None), host.receiver(interface=None)
+    source.counts(1)
+    for machine in sender, host:
+        start_vpn(machine, *routes)
+    source.wait_for_output("WARNING .* from eth0 to tun0.*--interface")
+    host.members()
+    source.counts(2)
+
+    # Only in a silence does a receiver look at its routes.
+    source.stop()
+    receiver.wait_for_output("WARNING .* from eth0 to tun0.*--interface")
+    sender.source().counts(2)
+
+
+def test_a_route_that_is_meant_for_multicast_is_followed_with_a_warning(sender):
+    sender.ip("route add default dev eth0")
+    source = sender.source(interface=None)
+    source.wait_for_output("using interface eth0")
+    start_vpn(sender, "239.0.0.0/8")
+    source.wait_for_output(r"(?s)using interface tun0.*WARNING .* from eth0 to tun0")
+
+
+def test_an_address_label_picks_its_address_and_an_unknown_one_is_refused(sender, host):
+    sender.ip("address add 10.77.9.9/16 dev eth0 label eth0:feed")
+    capture = Capture(host)
+    host.members()
+    sender.source(interface="eth0:feed").counts(1)
+    assert {poll.sender for poll in capture.to_port(POLL_PORT)} == {"10.77.9.9"}
+    assert host.check("--interface", "eth0").returncode == 0
+    with sender.entered():
+        line = refusal("source", "--group", GROUP, "--interface", "eth0:nope")
+    assert line.endswith('no interface "eth0:nope"; this host has lo, eth0, eth0:feed')
+
+
+@pytest.mark.parametrize("choice", ["eth0", None])
+@pytest.mark.parametrize("crowded", ["office", "eth0"])
+def test_a_look_costs_no_more_with_other_addresses_or_groups(host, monkeypatch, choice, crowded):
+    add_office_link(host)
+    host.ip("route add 224.0.0.0/4 dev eth0")
+    real, read = netlink._ask, []
+    monkeypatch.setattr(
+        netlink, "_ask", lambda *a, **k: (read.append(answer) or answer for answer in real(*a, **k))
+    )
+
+    def answers_read(groups):
+        with host.entered():
+            interface = Interface(choice)
+            for n in range(groups):
+                assert interface.follow(Group.parse(f"239.1.{n // 250}.{n % 250}"))
+            read.clear()
+            assert not interface.refresh()
+        return len(read)
+
+    few = answers_read(10)
+    host.ip(*(f"address add 172.16.{n // 250}.{n % 250}/32 dev {crowded}" for n in range(2000)))
+    assert 0 < answers_read(500) <= few
+
+
+@either_family
+def test_polls_carry_their_dscp_and_the_log_shows_their_ttl(sender, host, group):
+    capture = Capture(host)
+    host.members(group=group)
+    source = sender.source("--dscp", 46, "--ttl", 1, group=group)
+    assert {poll.dscp for poll in capture.wait_for(POLL_PORT, 2)} == {46}
+    assert "TTL 1 and DSCP 46" in source.output
+    assert "cross no router" in source.output
