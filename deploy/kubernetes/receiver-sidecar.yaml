@@ -1,4 +1,8 @@
-# Counts pods. This is a pattern to copy: "player" stands for your application.
+# Counts pods: each one, while its application is subscribed. This is a pattern to copy: "player"
+# stands for your application.
+#
+# The pod must have a network of its own. With hostNetwork, one pod's join would bring the polls to
+# every sidecar on its node, and idle pods would count. Use the DaemonSet for such pods.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -11,11 +15,20 @@ spec:
   template:
     metadata:
       labels: { app.kubernetes.io/name: player }
+      annotations:
+        # Multus: your NetworkAttachmentDefinition that carries the stream, as the interface net1.
+        k8s.v1.cni.cncf.io/networks: stream@net1
     spec:
-      hostNetwork: true
+      # A macvlan interface does not hear its own node, so a source there would miss this pod.
+      affinity:
+        podAntiAffinity:
+          requiredDuringSchedulingIgnoredDuringExecution:
+            - topologyKey: kubernetes.io/hostname
+              namespaces: [headcount]
+              labelSelector:
+                matchLabels: { app.kubernetes.io/name: headcount-source }
       automountServiceAccountToken: false
       enableServiceLinks: false
-      dnsPolicy: ClusterFirstWithHostNet
       containers:
         - name: player
           image: registry.example.com/player:1.0
@@ -27,6 +40,8 @@ spec:
           args: [receiver, --passive, --key-file, /etc/headcount/headcount.key, --label, player]
           envFrom:
             - configMapRef: { name: headcount }
+          env:
+            - { name: HEADCOUNT_INTERFACE, value: net1 }
           resources:
             requests: { cpu: 5m, memory: 32Mi }
             limits: { memory: 128Mi }

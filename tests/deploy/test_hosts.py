@@ -1,10 +1,15 @@
 """The systemd units and Kubernetes manifests: their form, and that their commands count."""
 
+import os
 import re
 import shlex
 import shutil
 import socket
+import struct
+import subprocess
 import sys
+import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import kubernetes_validate
@@ -12,6 +17,9 @@ import pytest
 import yaml
 
 from tests.deploy.images import ROOT, output
+from tests.network.conftest import network  # noqa: F401
+from tests.network.machines import GROUP, Daemon
+from tests.network.namespaces import Namespace
 from tests.support import Process, fresh_group, run, scrape, start_source, wait_for_metric
 
 SYSTEMD = ROOT / "deploy/systemd"
@@ -46,6 +54,12 @@ def test_the_manifest_fits_the_schema(key):
         kubernetes_validate.validate(MANIFESTS[key] | {"misspelt": 1}, newest, strict=True)
 
 
+def attached_interface(name):
+    """The interface that Multus gives a deployment's pods, if any."""
+    metadata = MANIFESTS["Deployment", name]["spec"]["template"]["metadata"]
+    return metadata.get("annotations", {}).get("k8s.v1.cni.cncf.io/networks", "").partition("@")[2]
+
+
 def container_of(pod):
     containers = pod["containers"] + pod.get("initContainers", [])
     (ours,) = (container for container in containers if "/headcount:" in container["image"])
@@ -53,9 +67,9 @@ def container_of(pod):
 
 
 @pytest.mark.parametrize("name", PODS)
-def test_the_pod_is_on_the_host_network_and_confined(name):
+def test_the_pod_is_on_a_network_with_multicast_and_confined(name):
     pod, container = PODS[name], container_of(PODS[name])
-    assert pod["hostNetwork"]
+    assert pod.get("hostNetwork") or attached_interface(name)
     context = container["securityContext"]
     assert context["runAsNonRoot"] and context["readOnlyRootFilesystem"]
     assert context["capabilities"] == {"drop": ["ALL"]}
@@ -65,12 +79,21 @@ def test_the_pod_is_on_the_host_network_and_confined(name):
     ]
 
 
+def settings_in(text):
+    return dict(re.findall(r"^(\w+)=(.*)", text, re.MULTILINE))
+
+
+def unit_settings(name):
+    return settings_in((SYSTEMD / f"{name}.service").read_text())
+
+
 def unit_command(name):
     """The arguments and variables that systemd would start a unit with."""
-    unit = dict(re.findall(r"^(\w+)=(.*)", (SYSTEMD / f"{name}.service").read_text(), re.MULTILINE))
+    unit = unit_settings(name)
     file = unit.get("EnvironmentFile")
     text = (SYSTEMD / Path(file).name).read_text() if file else ""
-    return shlex.split(unit["ExecStart"])[1:], dict(re.findall(r"^(\w+)=(.*)", text, re.MULTILINE))
+    variables = settings_in(unit.get("Environment", "")) | settings_in(text)
+    return shlex.split(unit["ExecStart"])[1:], variables
 
 
 def pod_command(name):
@@ -121,3 +144,73 @@ def test_the_commands_count_a_subscribed_application_under_a_key(commands, tmp_p
         acks = scrape(source.url).get("headcount_acks_total")
         later = wait_for_metric(source.url, "headcount_polls_total", lambda n: n > polls + 4)
         assert later.get("headcount_acks_total") == acks
+
+
+@pytest.mark.parametrize("name", ["headcount-source", "headcount-receiver"])
+def test_the_unit_is_restarted_however_it_ends(name):
+    """No other policy restarts after SIGHUP, and after the status 2 of a missing interface."""
+    unit = unit_settings(name)
+    assert unit["Restart"] == "always"
+    assert unit["StartLimitIntervalSec"] == "0"
+    assert "RestartPreventExitStatus" not in unit
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to write as another user")
+def test_another_users_application_reports_trouble_through_the_units_status_file():
+    unit, (_, variables) = unit_settings("headcount-receiver"), unit_command("headcount-receiver")
+    named = Path(variables["HEADCOUNT_STATUS_FILE"])
+    assert named.parent == Path("/run", unit["RuntimeDirectory"])
+    # Otherwise a restart would remove the file, and a host in trouble would turn healthy.
+    assert unit["RuntimeDirectoryPreserve"] == "yes"
+
+    def application(*command):
+        subprocess.run(command, user=65534, group=65534, extra_groups=[], check=True)
+
+    group = "--group", fresh_group()
+    # Not in tmp_path, which no other user can enter.
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, int(unit["RuntimeDirectoryMode"], 8))
+        status = Path(folder, named.name)
+        variables["HEADCOUNT_STATUS_FILE"] = str(status)
+        with (
+            start_source(*group, "--probability", 1, "--interval", "250ms") as source,
+            Process("receiver", *group, "--interface", "lo", env=variables),
+        ):
+            application("touch", status)
+            wait_for_metric(source.url, "headcount_degraded_ratio", 1)
+            application("rm", status)
+            wait_for_metric(source.url, "headcount_degraded_ratio", lambda share: share < 0.01)
+
+
+@pytest.mark.slow
+def test_the_sidecar_counts_the_subscribed_pod_and_not_its_idle_neighbours(network, tmp_path):  # noqa: F811
+    sender, node = network.host(), network.host()
+    arguments, variables = pod_command("player")
+    arguments = [word.replace("/etc/headcount", str(tmp_path)) for word in arguments]
+    interface, key_file = variables["HEADCOUNT_INTERFACE"], tmp_path / "headcount.key"
+    key_file.write_text(run("keygen").stdout)
+
+    def network_of_a_pod(address):
+        if PODS["player"].get("hostNetwork"):
+            return node
+        pod, name = network.enter_context(closing(Namespace())), attached_interface("player")
+        node.ip(f"link add {name} link eth0 netns {pod.path} type macvlan mode bridge")
+        pod.ip("link set lo up", f"address add {address}/16 dev {name}", f"link set {name} up")
+        return pod
+
+    pods = [network_of_a_pod(f"10.77.9.{n}") for n in (1, 2, 3)]
+    sidecars = [network.enter_context(Daemon(pod, arguments, variables)) for pod in pods]
+    for sidecar in sidecars:
+        sidecar.wait_for_output("answering polls")
+    source = sender.source("--key-file", key_file, interval="500ms")
+    source.counts(0)
+
+    with pods[0].entered():
+        application = network.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        request = struct.pack("4s4xi", socket.inet_aton(GROUP), socket.if_nametoindex(interface))
+    application.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+    source.wait_until("acks_total", 3)
+    source.next_rounds(3)
+    source.counts(1)
+    application.close()
+    source.counts(0)
