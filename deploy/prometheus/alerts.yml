@@ -11,12 +11,12 @@ groups:
           summary: Prometheus cannot scrape {{ or $labels.instance "any source" }}.
           advice: Check that the source runs, and that Prometheus can reach its --listen address.
 
-      # Written with "unless", it also finds a group that has never had a round.
+      # A group that has had no round yet is given as long, from when it was first seen so.
       - alert: HeadcountEstimateStale
         expr: |
-          headcount_interval_seconds unless (
-            time() - headcount_last_round_timestamp_seconds < 3 * headcount_interval_seconds + 60
-          )
+          time() - (
+            headcount_last_round_timestamp_seconds or instance_group:headcount_first_round:awaited_since
+          ) >= 3 * headcount_interval_seconds + 60
         for: 2m
         labels:
           severity: warning
@@ -34,6 +34,28 @@ groups:
         annotations:
           summary: "{{ $labels.group }} lost {{ $value | humanizePercentage }} of its members in 10 minutes."
           advice: Unless a programme ended, see which label fell and run `headcount check` there.
+
+      # It lasts until a member is back. docs/deploy.md shows how to list a group as required.
+      - alert: HeadcountGroupEmpty
+        expr: |
+          instance_group:headcount_audience:lost == 1
+          or (headcount_members == 0 and on (group) group:headcount_audience:required)
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Nobody in {{ $labels.group }} answers {{ $labels.instance }}.
+          advice: Run `headcount check` on a receiving host, and see that ACKs pass the source's firewall.
+
+      # For channels, each of which may be unwatched, but which do not all empty at once.
+      - alert: HeadcountAllGroupsEmpty
+        expr: instance:headcount_audience:lost == 1
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Every group of {{ $labels.instance }} emptied at once, and nobody has answered since.
+          advice: See that ACKs pass the source's firewall, and that its polls take the stream's path.
 
       - alert: HeadcountDeliveryPoor
         expr: headcount_delivery_ratio < 0.9
@@ -53,3 +75,54 @@ groups:
         annotations:
           summary: ACKs for {{ $labels.group }} are at {{ $value | humanizePercentage }} of the budget.
           advice: Look for receivers that restart in a loop, and use --key-file to shut out forged ACKs.
+
+  # What the alerts above must remember. A rule that names itself reads its own earlier result.
+  - name: headcount-memory
+    interval: 1m
+    rules:
+      - record: instance_group:headcount_first_round:awaited_since
+        expr: |
+          (
+            (instance_group:headcount_first_round:awaited_since and headcount_interval_seconds)
+            or 0 * headcount_interval_seconds + time()
+          )
+          unless headcount_last_round_timestamp_seconds
+
+      # 0 while a group has members. It turns 1 when a group empties
+      #   - from 5 or more members, within 3 minutes,
+      #   - without having dwindled to under 70% of its hour's mean before that, and
+      #   - without having been unwatched in the last day.
+      # Otherwise it stays as it was, also over a restart of the source or of Prometheus.
+      - record: instance_group:headcount_audience:lost
+        expr: |
+          0 * (headcount_members > 0)
+          or 1 + (
+            headcount_members == 0
+            and (max_over_time(headcount_members[3m]) >= 5) >= 0.7 * avg_over_time(headcount_members[1h])
+            unless last_over_time(instance_group:headcount_audience:unwatched[1d])
+          )
+          or (
+            last_over_time(instance_group:headcount_audience:lost[1d])
+            and (headcount_members or headcount_interval_seconds)
+          )
+
+      # The same for a whole source: 10 or more members, in 3 or more groups, all gone in 3 minutes.
+      - record: instance:headcount_audience:lost
+        expr: |
+          0 * (sum without (group) (headcount_members) > 0)
+          or 1 + (
+            sum without (group) (headcount_members) == 0
+            and sum without (group) (headcount_members offset 3m) >= 10
+            and count without (group) (headcount_members offset 3m > 0) >= 3
+          )
+          or (
+            last_over_time(instance:headcount_audience:lost[1d])
+            and count without (group) (headcount_members or headcount_interval_seconds)
+          )
+
+      # An outage does not teach that a group may be empty, or the next one would be missed.
+      - record: instance_group:headcount_audience:unwatched
+        expr: |
+          headcount_members == 0
+          unless instance_group:headcount_audience:lost == 1
+          unless ignoring (group) instance:headcount_audience:lost == 1

@@ -1,6 +1,7 @@
 # promtool test rules deploy/prometheus/rules.test.yml
 rule_files: [alerts.yml, sites.yml]
 evaluation_interval: 1m
+group_eval_order: [headcount-memory, headcount, headcount-sites]
 
 tests:
   - name: a source that stays down alerts, and one missed scrape does not
@@ -56,6 +57,37 @@ tests:
           - exp_labels: { severity: warning, instance: a, group: never }
             exp_annotations: { summary: No round of never has ended lately on a., advice: *stale }
 
+  - name: a long interval's first round is waited for, at each start, but not for ever
+    interval: 1m
+    input_series:
+      - { series: 'headcount_interval_seconds{instance="a", group="starts"}', values: 300x40 }
+      - { series: 'headcount_interval_seconds{instance="a", group="restarts"}', values: 300x40 }
+      - { series: 'headcount_interval_seconds{instance="a", group="hourly"}', values: 3600x40 }
+      - { series: 'headcount_interval_seconds{instance="a", group="never"}', values: 300x40 }
+      - { series: 'headcount_interval_seconds{instance="a", group="removed"}', values: 300x3 stale }
+      - series: headcount_last_round_timestamp_seconds{instance="a", group="starts"}
+        values: _x9 540+60x31
+      - series: headcount_last_round_timestamp_seconds{instance="a", group="restarts"}
+        values: 0+60x19 stale _x9 1800+60x10
+    alert_rule_test:
+      - { eval_time: 4m, alertname: HeadcountEstimateStale }
+      - { eval_time: 8m, alertname: HeadcountEstimateStale }
+      - { eval_time: 17m, alertname: HeadcountEstimateStale }
+      - eval_time: 19m
+        alertname: HeadcountEstimateStale
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: never }
+            exp_annotations:
+              summary: No round of never has ended lately on a.
+              advice: *stale
+      - eval_time: 29m
+        alertname: HeadcountEstimateStale
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: never }
+            exp_annotations:
+              summary: No round of never has ended lately on a.
+              advice: *stale
+
   - name: a sharp fall alerts for a while, and a slow, tiny or unsure one does not
     interval: 1m
     input_series:
@@ -78,6 +110,130 @@ tests:
               advice: Unless a programme ended, see which label fell and run `headcount check` there.
       - { eval_time: 20m, alertname: HeadcountAudienceFell }
 
+  - name: a feed whose ACKs are blocked alerts until they are back, however long, and the next time too
+    interval: 1m
+    input_series:
+      - { series: 'headcount_members{instance="a", group="feed"}', values: 40x9 0x1599 40x19 0x10 }
+    alert_rule_test:
+      - { eval_time: 14m, alertname: HeadcountGroupEmpty }
+      - eval_time: 15m
+        alertname: HeadcountGroupEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: feed }
+            exp_annotations:
+              summary: Nobody in feed answers a.
+              advice: &empty Run `headcount check` on a receiving host, and see that ACKs pass the source's firewall.
+      - eval_time: 70m
+        alertname: HeadcountGroupEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: feed }
+            exp_annotations:
+              summary: Nobody in feed answers a.
+              advice: *empty
+      - eval_time: 26h
+        alertname: HeadcountGroupEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: feed }
+            exp_annotations:
+              summary: Nobody in feed answers a.
+              advice: *empty
+      - { eval_time: 1610m, alertname: HeadcountGroupEmpty }
+      - eval_time: 1636m
+        alertname: HeadcountGroupEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: feed }
+            exp_annotations:
+              summary: Nobody in feed answers a.
+              advice: *empty
+
+  - name: an empty group is remembered over a restart of the source, and forgotten once it is removed
+    interval: 1m
+    input_series:
+      - { series: 'headcount_members{instance="a", group="feed"}', values: 40x9 0x19 stale _x19 0x10 }
+      - { series: 'headcount_members{instance="a", group="removed"}', values: 40x9 0x19 stale }
+    alert_rule_test:
+      - eval_time: 56m
+        alertname: HeadcountGroupEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: feed }
+            exp_annotations:
+              summary: Nobody in feed answers a.
+              advice: *empty
+
+  - name: channels that are merely unwatched do not alert
+    interval: 1m
+    input_series:
+      - { series: 'headcount_members{instance="a", group="never watched"}', values: 0x120 }
+      - { series: 'headcount_members{instance="a", group="a few viewers"}', values: 3x59 0x60 }
+      - { series: 'headcount_members{instance="a", group="dwindles"}', values: 60x29 60-2x29 0x60 }
+      - { series: 'headcount_members{instance="a", group="one event"}', values: 0x9 500x49 0x60 }
+      - { series: 'headcount_members{instance="a", group="a short gap"}', values: 40x59 0x2 40x57 }
+    alert_rule_test:
+      - { eval_time: 6m, alertname: HeadcountGroupEmpty }
+      - { eval_time: 66m, alertname: HeadcountGroupEmpty }
+      - { eval_time: 120m, alertname: HeadcountGroupEmpty }
+
+  - name: a group that was empty more than a day ago alerts again
+    interval: 1m
+    input_series:
+      - { series: 'headcount_members{instance="a", group="feed"}', values: 0x9 40x1449 0x10 }
+    alert_rule_test:
+      - eval_time: 1466m
+        alertname: HeadcountGroupEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: feed }
+            exp_annotations:
+              summary: Nobody in feed answers a.
+              advice: *empty
+
+  - name: a listed group alerts at each source that hears nobody, whatever its size and past
+    interval: 1m
+    input_series:
+      - { series: 'group:headcount_audience:required{group="listed"}', values: 1x20 }
+      - { series: 'headcount_members{instance="a", group="listed"}', values: 0x20 }
+      - { series: 'headcount_members{instance="b", group="listed"}', values: 0x9 2x10 }
+      - { series: 'headcount_members{instance="a", group="other"}', values: 0x20 }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: HeadcountGroupEmpty }
+      - eval_time: 20m
+        alertname: HeadcountGroupEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: listed }
+            exp_annotations:
+              summary: Nobody in listed answers a.
+              advice: *empty
+
+  - name: channels that all empty at once alert until a viewer is back, and a quiet night does not
+    interval: 1m
+    input_series:
+      - { series: 'headcount_members{instance="a", group="one"}', values: 0 4x8 0x69 1x5 }
+      - { series: 'headcount_members{instance="a", group="two"}', values: 0 4x8 0x75 }
+      - { series: 'headcount_members{instance="a", group="three"}', values: 0 4x8 0x75 }
+      - { series: 'headcount_members{instance="night", group="one"}', values: 20-1x20 0x64 }
+      - { series: 'headcount_members{instance="night", group="two"}', values: 10-1x10 0x74 }
+      - { series: 'headcount_members{instance="night", group="three"}', values: 15-1x15 0x69 }
+      - { series: 'headcount_members{instance="event", group="one"}', values: 0 500x8 0x75 }
+      - { series: 'headcount_members{instance="event", group="two"}', values: 0x85 }
+      - { series: 'headcount_members{instance="event", group="three"}', values: 0x85 }
+    alert_rule_test:
+      - { eval_time: 14m, alertname: HeadcountAllGroupsEmpty }
+      - eval_time: 15m
+        alertname: HeadcountAllGroupsEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: Every group of a emptied at once, and nobody has answered since.
+              advice: &all See that ACKs pass the source's firewall, and that its polls take the stream's path.
+      - eval_time: 79m
+        alertname: HeadcountAllGroupsEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: Every group of a emptied at once, and nobody has answered since.
+              advice: *all
+      - { eval_time: 79m, alertname: HeadcountGroupEmpty }
+      - { eval_time: 80m, alertname: HeadcountAllGroupsEmpty }
+
   - name: lasting loss alerts, and a burst or slight loss does not
     interval: 1m
     input_series:
@@ -92,6 +248,20 @@ tests:
             exp_annotations:
               summary: Only 80% of the ACKs due for lasting arrive.
               advice: The stream may lose packets too. Look at the source's drops, then at the network.
+
+  - name: poor delivery resolves once the audience has left, and delivery is absent
+    interval: 1m
+    input_series:
+      - { series: 'headcount_delivery_ratio{group="left"}', values: 0.5x9 stale }
+    alert_rule_test:
+      - eval_time: 9m
+        alertname: HeadcountDeliveryPoor
+        exp_alerts:
+          - exp_labels: { severity: warning, group: left }
+            exp_annotations:
+              summary: Only 50% of the ACKs due for left arrive.
+              advice: The stream may lose packets too. Look at the source's drops, then at the network.
+      - { eval_time: 10m, alertname: HeadcountDeliveryPoor }
 
   - name: a lasting excess alerts, and the regulator's margin, a restart or a pinned p does not
     interval: 1m
@@ -115,13 +285,57 @@ tests:
   - name: sites add up, and a site's two sources count once, with or without the other
     interval: 1m
     input_series:
-      - { series: 'headcount_members{site="oslo", instance="a", group="g"}', values: 990 stale }
+      - { series: 'headcount_members{site="oslo", instance="a", group="g"}', values: 1020 stale }
       - { series: 'headcount_members{site="oslo", instance="b", group="g"}', values: 1010x1 }
       - { series: 'headcount_members{site="lima", instance="c", group="g"}', values: 500x1 }
     promql_expr_test:
       - expr: group:headcount_members:sum
         eval_time: 0m
-        exp_samples: [{ labels: 'group:headcount_members:sum{group="g"}', value: 1500 }]
+        exp_samples: [{ labels: 'group:headcount_members:sum{group="g"}', value: 1520 }]
       - expr: group:headcount_members:sum
         eval_time: 1m
         exp_samples: [{ labels: 'group:headcount_members:sum{group="g"}', value: 1510 }]
+
+  - name: a second source that hears nobody, or only some, does not lower the total
+    interval: 1m
+    input_series:
+      - series: headcount_members{site="oslo", instance="a", group="g"}
+        values: 40x1
+      - series: headcount_members{site="oslo", instance="b", group="g"}
+        values: 0 39
+    promql_expr_test:
+      - expr: group:headcount_members:sum
+        eval_time: 0m
+        exp_samples: [{ labels: 'group:headcount_members:sum{group="g"}', value: 40 }]
+      - expr: group:headcount_members:sum
+        eval_time: 1m
+        exp_samples: [{ labels: 'group:headcount_members:sum{group="g"}', value: 40 }]
+      - expr: site_group:headcount_members:avg
+        eval_time: 0m
+        exp_samples: [{ labels: 'site_group:headcount_members:avg{site="oslo", group="g"}', value: 20 }]
+
+  - name: a source whose rounds have stopped does not hold the total up, unless it is its site's last
+    interval: 1m
+    input_series:
+      - series: headcount_members{site="oslo", instance="a", group="g"}
+        values: 40 10x4
+      - series: headcount_interval_seconds{site="oslo", instance="a", group="g"}
+        values: 1x5
+      - series: headcount_last_round_timestamp_seconds{site="oslo", instance="a", group="g"}
+        values: 0+60x5
+      - series: headcount_members{site="oslo", instance="b", group="g"}
+        values: 40x5
+      - series: headcount_interval_seconds{site="oslo", instance="b", group="g"}
+        values: 1x5
+      - series: headcount_last_round_timestamp_seconds{site="oslo", instance="b", group="g"}
+        values: 0x5
+      - series: headcount_members{site="lima", instance="c", group="g"}
+        values: 7x5
+      - series: headcount_interval_seconds{site="lima", instance="c", group="g"}
+        values: 1x5
+      - series: headcount_last_round_timestamp_seconds{site="lima", instance="c", group="g"}
+        values: 0x5
+    promql_expr_test:
+      - expr: group:headcount_members:sum
+        eval_time: 2m
+        exp_samples: [{ labels: 'group:headcount_members:sum{group="g"}', value: 17 }]

@@ -13,6 +13,8 @@ from tests.deploy.dashboard import DASHBOARD, QUERIES, interpolate
 from tests.deploy.images import ROOT, output
 
 EXPORTED = {f"headcount_{name}" for name in (*PER_GROUP, "label_members", "packets_dropped_total")}
+# The operator records it.
+LISTED = "group:headcount_audience:required"
 
 
 def load(path):
@@ -20,9 +22,15 @@ def load(path):
 
 
 def metrics_in(text):
-    return set(re.findall(r"headcount_\w+", text))
+    return set(re.findall(r"[\w:]*headcount_[\w:]+", text))
 
 
+def rules_in(name):
+    groups = load(f"deploy/prometheus/{name}")["groups"]
+    return [rule for group in groups for rule in group["rules"]]
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs Debian's prometheus")
 @pytest.mark.parametrize("command", ["check config prometheus.yml", "test rules rules.test.yml"])
 def test_promtool_passes(command):
@@ -30,7 +38,7 @@ def test_promtool_passes(command):
 
 
 def test_every_alert_has_advice_and_a_case_in_which_it_fires():
-    alerts = load("deploy/prometheus/alerts.yml")["groups"][0]["rules"]
+    alerts = [rule for rule in rules_in("alerts.yml") if "alert" in rule]
     tests = load("deploy/prometheus/rules.test.yml")["tests"]
     cases = [case for test in tests for case in test.get("alert_rule_test", [])]
     assert {case["alertname"] for case in cases if "exp_alerts" in case} == {
@@ -38,11 +46,36 @@ def test_every_alert_has_advice_and_a_case_in_which_it_fires():
     }
     for alert in alerts:
         assert alert["annotations"]["advice"]
-        assert metrics_in(alert["expr"]) <= EXPORTED
+
+
+def test_the_rules_read_only_what_is_exported_or_recorded():
+    rules = rules_in("alerts.yml") + rules_in("sites.yml")
+    recorded = {rule["record"] for rule in rules if "record" in rule}
+    for rule in rules:
+        assert metrics_in(rule["expr"]) <= EXPORTED | recorded | {LISTED}
+
+
+def test_every_count_of_members_is_shown_in_full():
+    """The unit `short`, with no decimals, shows 1,204 as 1 K."""
+    counts = [
+        panel
+        for panel in DASHBOARD["panels"]
+        if any(re.search(r"headcount_(\w+_)?members", each["expr"]) for each in panel["targets"])
+    ]
+    assert counts
+    for panel in counts:
+        assert panel["fieldConfig"]["defaults"]["unit"] == "locale", panel["title"]
+
+
+def test_the_dashboard_takes_a_sites_count_as_the_rules_do():
+    (rule,) = (r for r in rules_in("sites.yml") if r["record"].endswith(":max"))
+    (shown,) = (query for name, query in QUERIES.items() if name.startswith("Members by site"))
+    shown = shown.replace('{group="$group"}', "").replace("(site)", "(site, group)")
+    assert "".join(shown.split()) == "".join(rule["expr"].split())
 
 
 def test_the_dashboard_shows_what_the_source_exports():
-    unshown = {"headcount_polls_total", "headcount_interval_seconds"}
+    unshown = {"headcount_polls_total"}
     assert metrics_in(" ".join(QUERIES.values())) == EXPORTED - unshown
 
 
