@@ -5,7 +5,7 @@ MAX_ROUND_ACKS phases and MAX_ROUND_LABELS labels.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Tally:
     ages: dict[int, int]
     """Milliseconds, by offset into the slice. The tallies of one slice share this."""
     count: int = 0
+    offsets: list[int] = field(default_factory=list)
 
 
 class Round:
@@ -76,6 +77,7 @@ class Round:
         else:
             tally.ages[offset] = age_ms
             tally.count += 1
+            tally.offsets.append(offset)
             self.acks += 1
             return self.acks >= self._stop_at
         return False
@@ -106,6 +108,7 @@ class Round:
             rechecked=_answers(self._rechecked, self._recheck_ages),
             labels=+labels,
             degraded=sum(tally.count for (_, bad), tally in self._tallies.items() if bad),
+            senders={status: tally.offsets for status, tally in self._tallies.items()},
         )
 
     def note_late(self, ack: Ack) -> Drop:

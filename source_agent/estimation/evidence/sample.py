@@ -1,7 +1,7 @@
 """What one round brought in."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,9 @@ class Sample:
     rechecked: Answers
     labels: Mapping[str, int]
     degraded: int
+    senders: Mapping[tuple[str, bool], Sequence[int]] = field(default_factory=dict)
+    """The offsets that answered with each label, well or degraded. In no order, and after a stop
+    some lie beyond the slice."""
 
 
 def among(offsets: Offsets, others: Offsets) -> NDArray[np.bool_]:
