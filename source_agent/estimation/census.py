@@ -38,6 +38,8 @@ class Census:
         self._ledger = Ledger()
         self._last_was_short = False
         self._estimate: Estimate | None = None
+        self._stood = 0.0
+        """The count after the last sample that stands."""
         self._time: float | None = None
         self._last: Sample | None = None
         self._doubted: list[Sample] = []
@@ -55,10 +57,15 @@ class Census:
     def members(self) -> Members | None:
         if not self._estimate:
             return None
-        mean, delivery = max(0.0, self._estimate.mean), self.delivery
+        mean, delivery = self._count, self.delivery
         variance = self._estimate.variance + delivery.variance * (mean / delivery.ratio) ** 2
         margin = Z_95 * math.sqrt(max(0.0, variance))
         return Members(mean, max(0.0, mean - margin), mean + margin)
+
+    @property
+    def _count(self) -> float:
+        least, most = self.shares.bounds() if self._estimator.heeds_members else (0.0, math.inf)
+        return min(most, max(least, self._estimate.mean)) if self._estimate else 0.0
 
     def wait(self, time: float) -> None:
         """A round that was no observation says nothing of the group: only uncertainty moves."""
@@ -74,22 +81,27 @@ class Census:
         observation = Observation(
             sample.answers, recall, self.delivery.ratio, since_poll, sample.time
         )
-        review = Review()
+        review, codes = Review(), self.shares.encode(sample)
         if self._estimate:
             review = self._estimator.review(observation, self._estimate, len(self._doubted))
         if review.ask_again:
             self._doubted.append(sample)
-            self._estimate = review.meanwhile or self._estimate
+            if review.meanwhile:
+                self.shares.suppose(observation, codes, self._stood)
+                self._estimate = review.meanwhile
             return False
 
         self._try_delivery(sample)
-        self.delivery.observe_lap(sample, recall)
+        lap = self.delivery.observe_lap(sample, recall)
         if observation.delivery != self.delivery.ratio:
             observation = replace(observation, delivery=self.delivery.ratio)
         self._estimator.correct(observation)
         self._estimate = self._estimator.estimate()
-        self._ledger.record(sample, recall)
-        self.shares.observe(sample, observation.probability)
+        self._ledger.record(sample, recall, codes)
+        self.shares.observe(sample, observation, codes, self._stood)
+        self._stood = self._count
+        self.shares.settle(self._stood)
+        self.churn.departures.observe(observation, lap, self.delivery)
         # Newcomers hear of a poll's later rounds from nobody, so those show too few of them.
         if not since_poll:
             self.churn.correct(observation)

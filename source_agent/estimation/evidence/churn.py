@@ -5,6 +5,7 @@ the mean lifetime is then its size over that rate (Little's law).
 """
 
 from source_agent.estimation.evidence.ages import EDGES, AgeProfile
+from source_agent.estimation.evidence.departures import Departures
 from source_agent.estimation.evidence.observation import Observation
 
 ENOUGH_ACKS = 300
@@ -15,6 +16,7 @@ class Churn:
     def __init__(self) -> None:
         self._recent = AgeProfile(memory=60.0)
         self._settled = AgeProfile(memory=600.0)
+        self.departures = Departures()
 
     def predict(self, seconds: float) -> None:
         self._recent.predict(seconds)
@@ -28,7 +30,9 @@ class Churn:
         return _join_rate(self._recent) if self._recent.exposure else None
 
     def mean_lifetime(self) -> float | None:
-        """None while nobody is seen to join."""
+        """None until members are seen to leave, and while nobody is seen to join."""
+        if not self.departures.seen:
+            return None
         rate = _join_rate(self._settled) if self._settled.exposure else 0.0
         return self._settled.mean_size / rate if rate else None
 

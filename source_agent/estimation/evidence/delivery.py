@@ -24,6 +24,10 @@ AGE_MARGIN = 0.5
 OUTLIER = 8.0
 SETTLING_ROUNDS = 90
 LOSSLESS = 0.995
+STALE_ROUNDS = 600
+"""A ratio is forgotten after so many rounds without a trial,"""
+UNLIKELY_SILENCE = 1e-4
+"""or once the group has been silent for so long that loss is this unlikely to be the cause."""
 
 
 class Trials(NamedTuple):
@@ -61,9 +65,14 @@ def _trials(answers: Answers, then: Offsets, now: Sample, asked_at: Floats | flo
 
 class Delivery:
     def __init__(self) -> None:
+        self._start()
+
+    def _start(self) -> None:
         # The prior keeps one miss among the first few trials from doubling the count.
         self._share = Proportion(DRIFT, prior=1.0, prior_trials=10)
         self._settling = SETTLING_ROUNDS
+        self._untried_rounds = 0
+        self._silent_laps = 0.0
 
     @property
     def ratio(self) -> float:
@@ -88,21 +97,34 @@ class Delivery:
 
     def observe(self, trials: Trials, time: float) -> None:
         """Take in fresh trials. Those of a burst are true of that round, but of no other."""
-        if not trials.burst:
+        if trials.total and not trials.burst:
+            self._untried_rounds = 0
             stepped_at = self._share.stepped_at
             self._share.observe(trials.heard, trials.total, time)
             if self._share.stepped_at != stepped_at:
                 self._settling = SETTLING_ROUNDS
 
-    def observe_lap(self, sample: Sample, recall: Recall) -> None:
-        """Take in the ledger's trials. Called once a round."""
+    def observe_lap(self, sample: Sample, recall: Recall) -> Trials:
+        """Take in the ledger's trials, and return them. Called once a round."""
         self._settling -= 1
+        self._forget_if_stale(sample.answers)
         asked_at = recall.asked_at(sample.answers.offsets)
         if sample.answers.slice.probability >= SHORT_LAP:
-            self.observe(_trials(sample.answers, recall.offsets, sample, asked_at), sample.time)
-            return
+            trials = _trials(sample.answers, recall.offsets, sample, asked_at)
+            self.observe(trials, sample.time)
+            return trials
         asked_at[asked_at < self._share.stepped_at] = -math.inf
         trials = _trials(sample.answers, recall.offsets, sample, asked_at)
         # A batch that does not fit tells of an outage that is over.
         if trials.total and self._share.surprise(trials.heard, trials.total) < OUTLIER:
             self._share.refine(trials.heard, trials.total, sample.time)
+            self._untried_rounds = 0
+        return trials
+
+    def _forget_if_stale(self, answers: Answers) -> None:
+        """The next audience may be on another path."""
+        self._untried_rounds += 1
+        self._silent_laps = 0.0 if answers.count else self._silent_laps + answers.slice.probability
+        left = self._silent_laps >= 3 and (1 - self.ratio) ** self._silent_laps < UNLIKELY_SILENCE
+        if self._share.measured and (left or self._untried_rounds > STALE_ROUNDS):
+            self._start()

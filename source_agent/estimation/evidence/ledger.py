@@ -13,18 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol.sampling import RING, Slice
-from source_agent.estimation.evidence.sample import Floats, Offsets, Sample
+from source_agent.estimation.evidence.sample import Codes, Floats, Offsets, Sample
 
 MAX_PHASES = 2_000_000
 MAX_VISITS = 30_000
 
 _NO_OFFSETS: Offsets = np.empty(0, np.int64)
+_NO_CODES: Codes = np.empty(0, np.uint8)
 
 
 class _Visit(NamedTuple):
     width: int
     offsets: Offsets = _NO_OFFSETS
     polled_at: float = -math.inf
+    codes: Codes = _NO_CODES
 
     @property
     def blank(self) -> bool:
@@ -44,6 +46,13 @@ class Recall:
     """Whether the slice follows on from the last. If not, the ledger starts afresh."""
     room: bool
     """Whether the ledger will remember this round."""
+    codes: Codes
+    """The label of each who answered then."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether all of the slice was asked a lap ago."""
+        return bool(self.polled_at.min() > -math.inf)
 
     def asked_at(self, offsets: Offsets) -> Floats:
         return self.polled_at[self.ends.searchsorted(offsets, "right")]
@@ -56,9 +65,10 @@ class Ledger:
 
     def recall(self, asked: Slice) -> Recall:
         continues = self._next == (asked.salt, asked.cursor)
-        offsets, ends, times, start = [], [], [], 0
+        offsets, codes, ends, times, start = [], [], [], [], 0
         for visit in self._visits if continues else [_Visit(RING)]:
             offsets.append(visit.offsets + start)
+            codes.append(visit.codes)
             start += visit.width
             ends.append(start)
             times.append(visit.polled_at)
@@ -68,16 +78,17 @@ class Ledger:
         heard = heard[: heard.searchsorted(asked.width)]
         polled_at = np.array(times, float)
         fits = self._phases - len(heard) < MAX_PHASES and len(self._visits) - len(ends) < MAX_VISITS
-        return Recall(heard, np.array(ends), polled_at, continues, fits or not continues)
+        labels = np.concatenate(codes)[: len(heard)]
+        return Recall(heard, np.array(ends), polled_at, continues, fits or not continues, labels)
 
-    def record(self, sample: Sample, recall: Recall) -> None:
+    def record(self, sample: Sample, recall: Recall, codes: Codes) -> None:
         salt, cursor, width = sample.answers.slice
         if not recall.continues:
             self._clear()
         self._next = salt, (cursor + width) % RING
         self._forget(width)
         if recall.room:
-            self._visits.append(_Visit(width, sample.answers.offsets, sample.polled_at))
+            self._visits.append(_Visit(width, sample.answers.offsets, sample.polled_at, codes))
             self._phases += sample.answers.count
         elif self._visits and self._visits[-1].blank:
             self._visits[-1] = _Visit(self._visits[-1].width + width)
@@ -94,5 +105,6 @@ class Ledger:
             rest = visit.offsets[visit.offsets.searchsorted(width) :] - width
             self._phases -= len(visit.offsets) - len(rest)
             if visit.width > width:
-                self._visits.appendleft(_Visit(visit.width - width, rest, visit.polled_at))
+                codes = visit.codes[len(visit.offsets) - len(rest) :]
+                self._visits.appendleft(_Visit(visit.width - width, rest, visit.polled_at, codes))
             width -= visit.width

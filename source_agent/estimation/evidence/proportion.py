@@ -125,6 +125,11 @@ class Proportion:
             self._filter = Schaefer((prior * weight + successes) / total, trial_variance / total)
         self._time = time
 
+    def move_to(self, share: float) -> None:
+        """Take a share that was learned in another way."""
+        self._filter = Schaefer(share, self._filter.variance if self._filter else WORST_VARIANCE)
+        self._runs.clear()
+
     def _find_step(self, successes: int, trials: int, time: float) -> _Run | None:
         before = _inside(self.mean)
         for size in (-SMALLEST_STEP, SMALLEST_STEP):

@@ -10,6 +10,7 @@ from protocol.sampling import Slice
 
 Floats = NDArray[np.float64]
 Offsets = NDArray[np.int64]
+Codes = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)

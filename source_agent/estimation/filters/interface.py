@@ -35,6 +35,9 @@ class Review(NamedTuple):
 
 
 class Estimator(ABC):
+    heeds_members = False
+    """Whether what is known of single members may overrule it. A paper's filter stays as it is."""
+
     @abstractmethod
     def predict(self, seconds: float) -> None:
         """Let time pass."""

@@ -43,6 +43,8 @@ DELIVERY_STEP = 0.04
 
 
 class Adaptive(Estimator):
+    heeds_members = True
+
     def __init__(self) -> None:
         self._start(count=0, youth=0.0, p=1.0)
         self._survival = Survival()
