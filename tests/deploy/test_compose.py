@@ -15,6 +15,8 @@ from tests.deploy.dashboard import DASHBOARD, QUERIES, interpolate
 from tests.deploy.images import docker
 from tests.support import fetch, wait_for
 
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("compose")]
+
 RECEIVERS = int(os.environ.get("RECEIVERS") or 20)
 SETTLING_SECONDS = 60
 TOLERANCE = 0.02

@@ -85,6 +85,23 @@ def test_a_passive_host_comes_and_goes(router, near, far, prefix):
         assert group not in host.ip("maddress show dev eth0").split()
 
 
+def test_polls_from_another_host_follow_a_source_specific_player(router, near, far):
+    group, encoder, poller, hosts = router.group(SOURCE_SPECIFIC), near(), near(), [far(), far()]
+    Encoder(encoder, group)
+    source = poller.source(group=group, interval=INTERVAL)
+    for host in hosts:
+        host.members(group=group, passive=True, polls_from=poller.address)
+    players = [Player(host, group, encoder.address) for host in hosts]
+    source.counts(2)
+    assert players[0].wait_for_stream() == {encoder.address}
+
+    players[0].stop()
+    source.counts(1)
+    wait_for(lambda: not hosts[0].is_joined(group), "the receiver to leave")
+    flags = "--passive", "--polls-from", poller.address, "--duration", 4
+    assert "confirms that a test ACK arrived" in hosts[1].check(*flags, group=group).stdout
+
+
 @pytest.mark.parametrize("prefix", [ANY_SOURCE, IPV6], ids=["ipv4", "ipv6"])
 def test_a_ttl_too_small_counts_the_near_side_alone(router, near, far, prefix):
     group, host = router.group(prefix), far()
