@@ -15,6 +15,7 @@ SUMMARIES = {
     "source": "Poll multicast groups, and serve their counts.",
     "receiver": "Answer polls, so that this host is counted.",
     "check": "Find out why this host is not counted.",
+    "lineup": "Show the channels in a playlist, and what was skipped.",
     "keygen": "Print a new key for --key-file.",
     "demo": "Watch a source count 300 real receivers on loopback.",
     "simulate": "Count a recorded or synthetic audience in virtual time.",
