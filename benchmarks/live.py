@@ -12,6 +12,7 @@ from benchmarks.measures import Figure, cpu_seconds, megabytes
 from headcount.lab.audience import Audience
 from headcount.lab.swarm import play
 from protocol.addresses import Group
+from receiver_agent.joining import Joining
 from source_agent.estimation.evidence.ledger import MAX_PHASES
 from tests.support import Process, fetch_json, fresh_group, start_source, wait_for
 
@@ -69,8 +70,8 @@ def groups() -> Iterator[Figure]:
         # One process plays all the swarms: a hundred would not fit beside the source.
         audience, lo = Audience.still(10_000), Interface("lo")
         async with asyncio.TaskGroup() as tasks:
-            for address in addresses:
-                tasks.create_task(play(audience, Group.parse(address), lo, None, seconds=61))
+            audiences = {Joining(Group.parse(address), lo): audience for address in addresses}
+            tasks.create_task(play(audiences, None, seconds=61))
             await asyncio.sleep(30)
             cpu, acks = cpu_seconds(source.popen.pid), _total(source, "acks_total")
             await asyncio.sleep(30)

@@ -6,9 +6,12 @@ import time
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
+from agent_common.host.sockets import require_open_files
+from agent_common.lineup.summary import changes, summary
 from agent_common.signals import reloading_on_sighup, stop_on_signals
 from agent_common.throttle import ThrottledLog
 from protocol.errors import SetupError
+from receiver_agent.joining import read_channels
 from receiver_agent.library import Receiver
 from receiver_agent.status_file import trouble_in
 
@@ -25,6 +28,8 @@ class Daemon(Receiver):
         """Answer polls until SIGTERM or Ctrl-C."""
         stopping = asyncio.Event()
         stop_on_signals(stopping.set)
+        require_open_files(len(self._plans), may_raise=True)
+        self._reload_asked = asyncio.Event()
         async with AsyncExitStack() as stack:
             url = await self._serve_metrics(listen, stack) if listen else None
             await stack.enter_async_context(self)
@@ -32,7 +37,10 @@ class Daemon(Receiver):
             self._announce(url, status_file)
             if status_file:
                 self._follow_status(status_file)
-            await stopping.wait()
+            async with asyncio.TaskGroup() as tasks:
+                reloading = tasks.create_task(self._reload_lineups())
+                await stopping.wait()
+                reloading.cancel()
 
     async def _serve_metrics(self, listen: tuple[str, int], stack: AsyncExitStack) -> str:
         # These imports take 16 MB, so only those who ask pay for them.
@@ -44,8 +52,7 @@ class Daemon(Receiver):
         return url_of(sock)
 
     def _announce(self, url: str | None, status_file: Path | None) -> None:
-        first, *others = self._listeners
-        groups = f"{1 + len(others)} groups" if others else first
+        groups = summary(self._listing.channels, self._selection.lineups)
         when = ", while an application on this host is subscribed" if self._passive else ""
         log.info("answering polls for %s%s", groups, when)
         if self._keys:
@@ -70,10 +77,28 @@ class Daemon(Receiver):
         asyncio.get_running_loop().call_later(STATUS_SECONDS, self._follow_status, path)
 
     def _reload(self) -> None:
-        if not self._key_file:
-            log.info("nothing to reload: SIGHUP reads --key-file again, and none was given")
-            return
-        try:
-            self.reload_keys()
-        except SetupError as error:
-            log.warning("keeping the old keys: %s", error)
+        if self._key_file:
+            try:
+                self.reload_keys()
+            except SetupError as error:
+                log.warning("keeping the old keys: %s", error)
+        if self._selection.lineups:
+            self._reload_asked.set()
+        elif not self._key_file:
+            log.info("nothing to reload: SIGHUP reads --key-file and --lineup, and none was given")
+
+    async def _reload_lineups(self) -> None:
+        while True:
+            await self._reload_asked.wait()
+            self._reload_asked.clear()
+            try:
+                listing = await asyncio.to_thread(read_channels, self._selection)
+                plans = self._plan(listing)
+                require_open_files(len(plans), may_raise=True)
+            except SetupError as error:
+                log.warning("keeping the old line-up: %s", error)
+                continue
+            before, self._listing, self._plans = self._listing.channels, listing, plans
+            await self._listeners.change_to(plans)
+            log.info("line-up reloaded: %s", changes(before, listing.channels))
+            self._advise()

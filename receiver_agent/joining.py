@@ -1,12 +1,13 @@
 """How one group is to be heard: where, from whom, and whether by joining it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from ipaddress import ip_address
 
 from agent_common.host import sockets
-from agent_common.host.interfaces import Interface
+from agent_common.host.interfaces import Interface, Interfaces
 from agent_common.host.netlink import IPAddress
+from agent_common.lineup import Channel, Listing, Selection
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from receiver_agent.core import MAX_SOURCES
@@ -21,6 +22,8 @@ class Joining:
     """From --source: polls from anyone else but `pollers` are dropped."""
     pollers: tuple[IPAddress, ...] = ()
     """From --polls-from, in the group's IP version."""
+    streams_from: tuple[IPAddress, ...] = ()
+    """The stream's senders, if a line-up names them."""
 
     @property
     def only_from(self) -> tuple[IPAddress, ...]:
@@ -29,7 +32,12 @@ class Joining:
     @property
     def senders(self) -> tuple[IPAddress, ...]:
         """Whom a receiver that is not passive names in its join. Nobody means any sender."""
-        return self.only_from or (self.pollers if self.group.source_specific else ())
+        named = tuple(dict.fromkeys([*self.pollers, *self.streams_from]))[: sockets.MAX_SENDERS]
+        return self.only_from or (named if self.group.source_specific else ())
+
+    @property
+    def source_specific(self) -> bool:
+        return self.group.source_specific or bool(self.streams_from)
 
     @property
     def everywhere(self) -> bool:
@@ -37,9 +45,17 @@ class Joining:
         return self.passive and not self.interface.name and not sockets.needs_link(self.group)
 
 
+def read_channels(selection: Selection) -> Listing:
+    listing = selection.load()
+    if not listing.channels:
+        cure = "add --group 239.1.2.3 or --lineup with a playlist, or set HEADCOUNT_GROUP"
+        raise SetupError(f"no group was given; {cure}")
+    return listing
+
+
 def plan_joins(
-    groups: Iterable[Group],
-    interface: Interface,
+    channels: Mapping[Group, Channel],
+    interfaces: Interfaces,
     passive: bool,
     source: str | None,
     polls_from: Iterable[str],
@@ -49,7 +65,7 @@ def plan_joins(
     words = [word for text in polls_from for word in str(text).replace(",", " ").split()]
     pollers = list(dict.fromkeys(_unicast("--polls-from", word, "the polls are") for word in words))
     plans = {}
-    for group in groups:
+    for group, channel in channels.items():
         version = group.address.version
         if sender and sender.version != version:
             cure = "run one receiver for each IP version"
@@ -57,7 +73,8 @@ def plan_joins(
         own = tuple(poller for poller in pollers if poller.version == version)
         if len(own) > MAX_SOURCES:
             raise SetupError(f"--polls-from names {len(own)} sources; keep at most {MAX_SOURCES}")
-        plans[group] = Joining(group, interface, passive, sender, own)
+        interface = interfaces.of(group, channel.interface)
+        plans[group] = Joining(group, interface, passive, sender, own, channel.sources)
     if pollers and not any(plan.pollers for plan in plans.values()):
         cure = "give the address that the source logs for its interface"
         raise SetupError(f"--polls-from {pollers[0]} and the groups differ in IP version; {cure}")

@@ -11,16 +11,20 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Self
 
-from agent_common.host.interfaces import Interface
+from agent_common.host.interfaces import Interfaces
 from agent_common.key_file import load_keys
+from agent_common.lineup import Listing, Selection
 from agent_common.throttle import ThrottledLog
-from protocol.addresses import Group
+from protocol.addresses import POLL_PORT, Group
 from protocol.errors import SetupError
 from protocol.messages import check_label
 from receiver_agent.core import ReceiverCore
-from receiver_agent.joining import Joining, plan_joins
+from receiver_agent.joining import Joining, plan_joins, read_channels
 from receiver_agent.listeners import Listeners
 from receiver_agent.membership import POLLS_FROM_CURE
+
+File = str | os.PathLike[str]
+MANY_STREAMS = 10
 
 log = logging.getLogger("receiver_agent")
 
@@ -30,43 +34,54 @@ class _Member:
 
     def __init__(
         self,
-        group: str | Iterable[str],
+        group: str | Iterable[str] = (),
         *,
         interface: str | None = None,
         source: str | None = None,
         passive: bool = False,
         label: str = "",
-        key_file: str | os.PathLike[str] | None = None,
+        key_file: File | None = None,
         polls_from: str | Iterable[str] | None = None,
+        lineup: File | Iterable[File] | None = None,
+        encoding: str | None = None,
+        poll_port: int = POLL_PORT,
     ) -> None:
         """Check the settings, or raise SetupError. Nothing is joined until the receiver starts.
 
-        group: `239.1.2.3`, `239.1.2.3:7400` or `[ff15::1]:7400`, or several of them.
+        group: `239.1.2.3`, `[ff15::1]:7400`, a stream's URL, a block or a range; or several.
         interface: a name or an address. By default, the one that the group is routed to.
         source: join source-specifically, and answer only polls from this address.
         passive: never join, and so count only while something else on this host has joined.
         label: up to 32 bytes of text, by which the source breaks its count down.
         key_file: answer only polls that are signed with a key in this file.
         polls_from: for source-specific groups, the address of each host that polls them.
+        lineup: a playlist, SDP or CSV file with more groups, or several files.
+        encoding: the code page of a line-up that is not Unicode.
+        poll_port: the UDP port for polls, where `group` gives none.
         """
-        groups = list(dict.fromkeys(map(Group.parse, _texts(group))))
-        if not groups:
-            raise SetupError("no group was given; name at least one, such as 239.1.2.3")
-        self._degraded = dict.fromkeys(groups, False)
+        files = tuple(map(Path, _texts(lineup)))
+        self._selection = Selection(tuple(_texts(group)), files, encoding, poll_port)
+        self._listing = read_channels(self._selection)
+        self._degraded = False
+        self._degraded_groups: dict[Group, bool] = {}
+        """Those that were reported by name since all were."""
         self._passive = passive
+        self._senders = str(source) if source else None, _texts(polls_from)
         self._label = check_label(label)
         self._key_file = None if key_file is None else Path(key_file)
         self._keys = load_keys(self._key_file) if self._key_file else None
-        senders = str(source) if source else None, _texts(polls_from)
-        self._plans = plan_joins(groups, Interface(interface), passive, *senders)
+        self._interfaces = Interfaces(interface)
+        self._plans = self._plan(self._listing)
         self._listeners = Listeners(self._core_for, ThrottledLog(log))
 
     def report(self, *, degraded: bool, group: str | None = None) -> None:
         """Say in later ACKs whether the stream is in trouble here, for one group or for all."""
-        for each in list(self._degraded) if group is None else [Group.parse(str(group))]:
-            if each not in self._degraded:
-                raise SetupError(f"{each} is not one of this receiver's groups; name one that is")
-            self._degraded[each] = bool(degraded)
+        groups = list(self._plans) if group is None else self._groups_meant(str(group))
+        if group is None:
+            self._degraded, self._degraded_groups = bool(degraded), {}
+        else:
+            self._degraded_groups |= dict.fromkeys(groups, bool(degraded))
+        for each in groups:
             if listener := self._listeners.get(each):
                 listener.core.degraded = bool(degraded)
 
@@ -85,9 +100,32 @@ class _Member:
         await self._listeners.start(self._plans)
         if not self._keys:
             _warn_of_no_key()
+        self._advise()
+
+    def _plan(self, listing: Listing) -> dict[Group, Joining]:
+        return plan_joins(listing.channels, self._interfaces, self._passive, *self._senders)
+
+    def _groups_meant(self, text: str) -> list[Group]:
+        """As `group` reads it. An address alone also finds a group whose polls were moved."""
+        meant = []
+        for group in _groups_in(text, self._selection.poll_port):
+            alike = [group] if group in self._plans else []
+            if not alike and text.strip() != str(group):
+                alike = [each for each in self._plans if each.address == group.address]
+            if not alike:
+                raise SetupError(f"{group} is not one of this receiver's groups; name one that is")
+            meant += alike
+        return meant
+
+    def _advise(self) -> None:
+        for note in self._listing.notes:
+            log.warning("%s", note)
+        if self._selection.lineups and not self._passive and len(self._plans) > MANY_STREAMS:
+            message = "joining %d groups pulls all their streams to this host; --passive pulls none"
+            log.warning(message, len(self._plans))
         unnamed = (it for it in self._plans.values() if not (it.source or it.pollers))
-        if specific := next((it.group for it in unnamed if it.group.source_specific), None):
-            if self._passive:
+        if specific := next((it.group for it in unnamed if it.source_specific), None):
+            if self._passive or self._plans[specific].streams_from:
                 message = "%s is source-specific: unless polls come from the stream's sender, %s"
                 log.info(message, specific, POLLS_FROM_CURE)
             else:
@@ -107,7 +145,7 @@ class _Member:
             passive=self._passive,
             only_from=joining.only_from,
         )
-        core.degraded = self._degraded[joining.group]
+        core.degraded = self._degraded_groups.get(joining.group, self._degraded)
         return core
 
 
@@ -174,6 +212,12 @@ def _texts(given: object) -> list[str]:
     if isinstance(given, Iterable) and not isinstance(given, str):
         return [str(item) for item in given]
     return [] if given is None else [str(given)]
+
+
+@functools.lru_cache(maxsize=1024)
+def _groups_in(text: str, poll_port: int) -> list[Group]:
+    """A program may report with every packet."""
+    return list(read_channels(Selection((text,), poll_port=poll_port)).channels)
 
 
 @functools.cache

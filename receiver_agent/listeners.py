@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 
+from agent_common.host.sockets import require_open_files
 from agent_common.host.subscriptions import Subscriptions
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
@@ -27,16 +28,34 @@ class Listeners(dict[Group, Listener]):
 
     async def start(self, plans: Mapping[Group, Joining]) -> None:
         """Join now if the network allows, and otherwise as soon as it does."""
+        require_open_files(len(plans), may_raise=False)
         table = Subscriptions()
         try:
-            for group, joining in plans.items():
-                membership = Membership(joining, self._warnings)
-                self[group] = Listener(self._make_core(joining), membership, self._warnings)
-                await self[group].check(time.monotonic(), table)
+            for joining in plans.values():
+                await self._add(joining, self._make_core(joining)).check(time.monotonic(), table)
         except BaseException:
             await self.stop()
             raise
         self._keeper = [asyncio.create_task(self._keep_joined())]
+
+    async def change_to(self, plans: Mapping[Group, Joining]) -> None:
+        """Listen to just these from now on. A group that stays is the same member as before."""
+        await cancel(self._keeper)
+        stale = [it for group, it in self.items() if plans.get(group) != it.membership.joining]
+        cores = {listener.core.group: listener.core for listener in stale}
+        for listener in stale:
+            del self[listener.core.group]
+            listener.membership.joining.interface.forget(listener.core.group)
+        await asyncio.gather(*(listener.stop() for listener in stale))
+        new = [joining for group, joining in plans.items() if group not in self]
+        added = [self._add(it, cores.get(it.group) or self._make_core(it)) for it in new]
+        await self._check(added, Subscriptions())
+        self._keeper = [asyncio.create_task(self._keep_joined())]
+
+    def _add(self, joining: Joining, core: ReceiverCore) -> Listener:
+        membership = Membership(joining, self._warnings)
+        listener = self[joining.group] = Listener(core, membership, self._warnings)
+        return listener
 
     async def stop(self) -> None:
         await cancel(self._keeper)

@@ -30,5 +30,5 @@ def other_traffic(group: Group, data: bytes) -> str:
         return f"it is the discovery traffic of {_DDS}; use --group {other} on both sides"
     return (
         f"{group.port} looks like the stream's port, where polls reach the player and corrupt its"
-        f" picture or data; poll on a port of its own, with --group {other} on both sides"
+        f" picture or data; on both sides, give the stream's URL, as --group udp://{group}"
     )

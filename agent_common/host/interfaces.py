@@ -5,6 +5,7 @@ can mend itself and is waited for: a link that is down or has no address, no rou
 interface that vanishes later.
 """
 
+import errno
 import logging
 import socket
 import sys
@@ -148,7 +149,9 @@ class Interface:
             if not netlink.is_up(index):
                 raise NetworkDownError(f"interface {name} exists but is down")
             address = self._address_on(index, group)
-        except OSError:
+        except OSError as error:
+            if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
+                raise NetworkDownError(f"cannot look at {name}: {error.strerror}") from None
             raise NetworkDownError(f"interface {name} has gone away") from None
         if self._needs_address and not address:
             version = group.address.version
@@ -222,3 +225,21 @@ def _resolve_name(choice: str, names: dict[int, str]) -> tuple[str, str | None]:
 def listing(items: list[str]) -> str:
     more = f" and {len(items) - MAX_LISTED} more" if len(items) > MAX_LISTED else ""
     return ", ".join(items[:MAX_LISTED]) + more
+
+
+class Interfaces:
+    """One Interface for each choice: --interface, and those that a line-up gives its streams."""
+
+    def __init__(self, default: str | None, *, needs_address: bool = False) -> None:
+        self._needs_address = needs_address
+        self._chosen: dict[str | None, Interface] = {
+            None: Interface(default, needs_address=needs_address)
+        }
+
+    def of(self, group: Group, choice: str | None) -> Interface:
+        if choice not in self._chosen:
+            try:
+                self._chosen[choice] = Interface(choice, needs_address=self._needs_address)
+            except SetupError as error:
+                raise SetupError(f"the line-up's interface for {group.address}: {error}") from None
+        return self._chosen[choice]

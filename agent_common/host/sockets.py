@@ -22,6 +22,9 @@ from protocol.addresses import Group
 from protocol.errors import SetupError
 
 ACK_BUFFER_BYTES = 8 << 20
+SPARE_FILES = 16
+MAX_SENDERS = 10
+"""In one join: the default of net.ipv4.igmp_max_msf."""
 
 # Linux's values. Python 3.11 has none of these.
 IP_PKTINFO, IP_MULTICAST_ALL, IPV6_MULTICAST_ALL = 8, 49, 29
@@ -186,6 +189,16 @@ def allow_open_files(wanted: int) -> int:
         limit = min(wanted, hard)
         resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
     return limit
+
+
+def require_open_files(groups: int, *, may_raise: bool) -> None:
+    """Each group takes a socket. A library leaves its program's limit alone."""
+    limit = allow_open_files(3 * groups + 1024 if may_raise else 0)
+    if limit < (needed := groups + SPARE_FILES):
+        cure = f"run `ulimit -n {2 * needed}` first, or give the unit LimitNOFILE={2 * needed}"
+        raise SetupError(
+            f"{groups} groups need {needed} open files, and the limit is {limit}; {cure}"
+        )
 
 
 def _level(version: int) -> int:

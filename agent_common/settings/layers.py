@@ -6,6 +6,7 @@ at the place to mend.
 
 import logging
 import os
+import re
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -18,6 +19,7 @@ from protocol.errors import SetupError
 log = logging.getLogger(__name__)
 
 PREFIX = "HEADCOUNT_"
+PATHS = ("key_file", "lineup")
 MAX_MESSAGE = 450
 """Characters in an error about the settings, however long the value that it quotes."""
 
@@ -52,7 +54,7 @@ def from_variables(environ: Mapping[str, str], names: Collection[str]) -> Layer:
             continue
         name = variable.removeprefix(PREFIX).lower()
         if name in names:
-            layer[name] = Given(value.strip(), variable)
+            layer[name] = Given(split_paths(value) if name == "lineup" else value.strip(), variable)
         # A receiver's variables, and those that Kubernetes makes for a service, share the prefix.
         elif near := get_close_matches(name, names, n=1, cutoff=0.8):
             log.warning("%s is ignored; did you mean %s?", variable, PREFIX + near[0].upper())
@@ -71,11 +73,26 @@ def from_file(path: Path, names: Collection[str]) -> Layer:
             raise SetupError(f"{path} has an unknown key {key!r}; did you mean {key_for(nearest)}?")
         if name in layer:
             raise SetupError(f"{path} sets {key_for(name)} in two spellings; remove one")
-        if name == "key_file" and isinstance(value, str) and value:
-            # A service's working directory is not one that the file's author would think of.
-            value = str(path.parent / os.path.expanduser(value))
+        if name in PATHS:
+            value = (
+                [_beside(path, it) for it in value]
+                if isinstance(value, list)
+                else _beside(path, value)
+            )
         layer[name] = Given(value, f"{key} in {path}")
     return layer
+
+
+def _beside(file: Path, value: Any) -> Any:
+    """A service's working directory is not one that the file's author would think of."""
+    is_path = isinstance(value, str) and value and "\0" not in value
+    return str(file.parent / os.path.expanduser(value)) if is_path else value
+
+
+def split_paths(text: str) -> list[str]:
+    """A variable's list of files: between colons or commas, unless it is one file's own name."""
+    parts = [text] if os.path.exists(text) else re.split(r":(?!//)|,", text)
+    return [part.strip() for part in parts if part.strip()]
 
 
 def merge(*layers: Layer) -> Layer:

@@ -6,25 +6,11 @@ from typing import Any
 
 import click
 
-from headcount.commands.parameters import GROUP, GROUP_HELP, WORD
-from protocol.errors import SetupError
-
-
-def _require_group(_: click.Context, __: click.Parameter, groups: object) -> object:
-    if not groups:
-        raise SetupError("no group was given; add --group 239.1.2.3, or set HEADCOUNT_GROUP")
-    return groups
-
+from headcount.commands.channel_options import channel_option
+from headcount.commands.parameters import WORD
 
 _OPTIONS = (
-    click.option(
-        "--group",
-        type=GROUP,
-        multiple=True,
-        callback=_require_group,
-        envvar="HEADCOUNT_GROUP",
-        help=GROUP_HELP,
-    ),
+    *map(channel_option, ("group", "lineup", "encoding", "poll_port")),
     click.option(
         "--interface",
         metavar="NAME",

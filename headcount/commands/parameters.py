@@ -6,14 +6,25 @@ from typing import Any
 import click
 
 from agent_common.text import parse_duration
-from protocol.addresses import POLL_PORT, Group, parse_endpoint
+from protocol.addresses import parse_endpoint
 from protocol.errors import SetupError
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 class Parsed(click.ParamType[Any]):
     """A flag's value as one of our own parsers reads it."""
 
-    def __init__(self, metavar: str, parse: Callable[[str], object]) -> None:
+    def __init__(
+        self,
+        metavar: str,
+        parse: Callable[[str], object],
+        split: Callable[[str], list[str]] = _words,
+    ) -> None:
+        """`split` makes a list of a variable's value, for a flag that can be repeated."""
+        self._split = split
         self.name = metavar
         self._parse = parse
 
@@ -24,14 +35,9 @@ class Parsed(click.ParamType[Any]):
             self.fail(str(error), param, ctx)
 
     def split_envvar_value(self, rv: str) -> list[str]:
-        return rv.replace(",", " ").split()
+        return self._split(rv)
 
 
-GROUP = Parsed("ADDR[:PORT]", Group.parse)
-GROUP_HELP = (
-    "The stream's multicast address. Repeat it for several. PORT is for the polls, and must not be"
-    f" the stream's own.  [default port: {POLL_PORT}]"
-)
 WORD = Parsed("TEXT", str)
 DURATION = Parsed("DURATION", parse_duration)
 ENDPOINT = Parsed("HOST:PORT", parse_endpoint)

@@ -12,10 +12,12 @@ from headcount.repeats import warn_of_repeats
 from receiver_agent.daemon import Daemon
 
 EPILOG = """\b
-Example, beside an application that is already on this host:
+Examples, beside an application that is already on this host:
   headcount receiver --group 239.1.2.3 --passive
+  headcount receiver --lineup channels.m3u --passive --label oslo
 
-Each flag has a variable, as HEADCOUNT_KEY_FILE, and the flag wins. SIGHUP reloads the keys."""
+Each flag has a variable, as HEADCOUNT_KEY_FILE, and the flag wins. SIGHUP reloads the keys
+and the line-ups."""
 
 
 @click.command(epilog=EPILOG)

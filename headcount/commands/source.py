@@ -4,18 +4,20 @@ import asyncio
 import gc
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from agent_common.host.interfaces import Interface
+from agent_common.host.interfaces import Interfaces
 from agent_common.key_file import load_keys
+from agent_common.lineup.summary import summary
 from agent_common.settings.layers import MAX_MESSAGE, Layer, key_for
 from agent_common.signals import reloading_on_sighup, stop_on_signals
 from agent_common.text import printable, shorten
+from headcount.commands.channel_options import HELP
 from headcount.commands.counting_options import counting_options
-from headcount.commands.parameters import GROUP_HELP
 from headcount.repeats import warn_of_repeats
 from protocol.addresses import ACK_PORT, format_endpoint
 from protocol.errors import SetupError
@@ -23,20 +25,19 @@ from source_agent.service.config import ESTIMATOR_OF, HTTP_PORT, Config, gather
 from source_agent.service.daemon import Daemon
 
 EPILOG = """\b
-Example:
+Examples:
   headcount source --group 239.1.2.3 --interface eth0
+  headcount source --lineup channels.m3u --interface eth0
 
 Each flag has a variable, as HEADCOUNT_ACK_PORT, and a key in the file, as ack-port. Flag beats
 variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
 
 
 @click.command(epilog=EPILOG)
-@click.option(
-    "--group",
-    metavar="ADDR[:PORT]",
-    multiple=True,
-    help=GROUP_HELP,
-)
+@click.option("--group", metavar="ADDR[:PORT]", multiple=True, help=HELP["group"])
+@click.option("--lineup", metavar="FILE", multiple=True, help=HELP["lineup"])
+@click.option("--encoding", metavar="NAME", help=HELP["encoding"])
+@click.option("--poll-port", metavar="PORT", help=HELP["poll_port"])
 @click.option(
     "--interface", metavar="NAME", help="Poll through this name or address.  [default: by route]"
 )
@@ -48,6 +49,11 @@ variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
     help=f"UDP port that polls leave from and ACKs return to.  [default: {ACK_PORT}]",
 )
 @counting_options
+@click.option(
+    "--total-budget",
+    metavar="ACKS",
+    help="ACKs per second for all groups together.  [default: no cap]",
+)
 @click.option(
     "--listen",
     metavar="HOST:PORT",
@@ -83,19 +89,25 @@ async def _serve(config: Config) -> None:
         warn_of_repeats()
         running = asyncio.create_task(daemon.run())
         stop_on_signals(running.cancel)
-        with reloading_on_sighup(daemon.reload_keys), suppress(asyncio.CancelledError):
+        with reloading_on_sighup(daemon.reload), suppress(asyncio.CancelledError):
             await running
 
 
 def _print_settings(config: Config, given: Layer) -> None:
     keys = load_keys(config.key_file) if config.key_file else None
+    listing = config.read_channels()
+    for note in listing.notes:
+        click.echo(f"headcount: {note}", err=True)
     try:
-        Interface(config.interface)
+        interfaces = Interfaces(config.interface)
+        for group, channel in listing.channels.items():
+            interfaces.of(group, channel.interface)
     except SetupError as error:
         # The settings may be meant for another host.
         click.echo(f"headcount: it would not start on this host: {error}", err=True)
     values = dict(config) | {
-        "group": " ".join(map(str, config.group)),
+        "group": " ".join(map(str, replace(config.selection, lineups=()).load().channels)),
+        "lineup": summary(listing.channels, config.lineup) if config.lineup else None,
         "interface": config.interface or "by route",
         "budget": None if config.probability else config.budget,
         "sampling": "sweep" if config.settings.sweeps else "independent",
@@ -107,5 +119,5 @@ def _print_settings(config: Config, given: Layer) -> None:
         if value not in (None, "") and ESTIMATOR_OF.get(name) in (None, config.estimator):
             origin = given[name].origin if name in given else "default"
             shown = f"{value:.12g}" if isinstance(value, float) else value
-            click.echo(f"{key_for(name):<15}{shown:<24}  ({origin})")
+            click.echo(f"{key_for(name):<15}{printable(str(shown)):<24}  ({origin})")
     click.echo("The configuration is valid.")

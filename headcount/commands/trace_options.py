@@ -77,7 +77,7 @@ _OPTIONS = (
         callback=lambda ctx, param, value: _MARKS.get(value),
         help="How to read a number such as 1.234.",
     ),
-    click.option("--encoding", metavar="NAME", help="The trace's code page, such as cp1251."),
+    click.option("--encoding", metavar="NAME", help="The trace's or line-up's code page."),
 )
 
 

@@ -18,6 +18,8 @@ MAX_MEMBERS = 10_000_000
 MAX_STAYS = 80_000_000
 # When members joined of whom we know only that they were there first.
 LONG_AGO = -86_400.0
+# The exponent of Zipf's law: the first of 140 channels has 41% of the audience.
+POPULARITY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,15 @@ class Audience:
         times = np.asarray(times, dtype=np.float64)
         joined = founders * (times >= first) + later_joins.searchsorted(times, "right")
         return np.asarray(joined - leaves.searchsorted(times, "right"), dtype=np.int64)
+
+    def spread(self, channels: int, rng: np.random.Generator) -> list["Audience"]:
+        """Give each stay a channel. The first few are popular, and most have next to nobody."""
+        if channels == 1:
+            return [self]
+        weights = np.arange(1, channels + 1) ** -POPULARITY
+        ends = rng.multinomial(len(self.joins), weights / weights.sum()).cumsum()
+        stays = np.split(rng.permutation(len(self.joins)), ends[:-1])
+        return [Audience(self.joins[own], self.leaves[own], self.duration) for own in stays]
 
     @cached_property
     def _changes(self) -> tuple[float, int, Floats, Floats]:

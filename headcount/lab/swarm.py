@@ -8,11 +8,10 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from agent_common.host.interfaces import Interface
 from agent_common.throttle import ThrottledLog
 from headcount.lab.audience import Audience
 from headcount.lab.crowd import REPLY, Crowd, Replies, silenced_by
@@ -125,18 +124,28 @@ class SwarmCore(ReceiverCore):
         return acks
 
 
-async def play(
-    audience: Audience, group: Group, interface: Interface, keys: Keyring | None, seconds: float
-) -> None:
+async def play(audiences: Mapping[Joining, Audience], keys: Keyring | None, seconds: float) -> None:
     """Answer polls for so long, and log the true size now and then."""
-    core = SwarmCore(group, Crowd(audience, np.random.default_rng()), time.monotonic(), keys)
-    listeners = Listeners(lambda _: core, ThrottledLog(log))
-    await listeners.start({group: Joining(group, interface)})
+    started = time.monotonic()
+
+    def core_for(joining: Joining) -> SwarmCore:
+        return SwarmCore(
+            joining.group, Crowd(audiences[joining], np.random.default_rng()), started, keys
+        )
+
+    def members() -> str:
+        now = min(seconds, time.monotonic() - started)
+        return f"{sum(int(audience.size_at(now)) for audience in audiences.values()):,} members"
+
+    listeners = Listeners(core_for, ThrottledLog(log))
+    await listeners.start({joining.group: joining for joining in audiences})
     try:
-        log.info("answering polls for %s as %s members", group, f"{audience.size_at(0):,}")
-        while (left := core.started + seconds - time.monotonic()) > 0:
+        groups = next(iter(listeners)) if len(listeners) == 1 else f"{len(listeners)} groups"
+        log.info("answering polls for %s as %s", groups, members())
+        while (left := started + seconds - time.monotonic()) > 0:
             await asyncio.sleep(min(left, REPORT_SECONDS))
-            size = audience.size_at(min(seconds, time.monotonic() - core.started))
-            log.info(f"{size:,} members; {core.polls:,} polls heard, {core.acks:,} ACKs sent")
+            cores = [listener.core for listener in listeners.values()]
+            polls, acks = sum(core.polls for core in cores), sum(core.acks for core in cores)
+            log.info(f"{members()}; {polls:,} polls heard, {acks:,} ACKs sent")
     finally:
         await listeners.stop()

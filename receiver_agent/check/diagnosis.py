@@ -41,6 +41,15 @@ class Diagnosis:
         self._ways = [survey.ways_back[it] for it in senders if it in survey.ways_back]
         self._countable = bool(found.sources) and not any(way.broken for way in self._ways)
         self.passed = self._countable and found.others < A_STREAM
+        self.idle = self._joining.passive and not (
+            self._subscribed or found.sources or found.failure
+        )
+
+    @property
+    def kind(self) -> object:
+        """Is equal for groups whose reports would differ only in the group and the figures."""
+        cause = next(self.causes(), "").replace(str(self.group.address), "")
+        return self.verdict(), cause, self._found.link, bool(self._found.others)
 
     def facts(self) -> Iterator[tuple[str, str]]:
         found, named = self._found, self._joining.interface.name

@@ -8,6 +8,7 @@ LARGEST_GROUP. None of this rests on the estimator, so the budget holds whicheve
 import math
 
 from protocol.messages import MAX_SHAPE
+from source_agent.core.sharing import Sharing
 from source_agent.estimation.evidence.deviance import poisson_deviance
 
 LARGEST_GROUP = 10_000_000
@@ -17,6 +18,8 @@ STOP_DELAY = 0.05
 """The round trip, in seconds, that the spacing of replies allows a stop."""
 NEARLY_ALL = 0.95
 SURPRISE = 4.5
+LONG_SILENCE = 7.0
+"""ACKs that were due in a run of silent rounds. No one round of a small target is a surprise."""
 
 
 def regulator_gain(
@@ -46,30 +49,43 @@ class Regulator:
     the largest group would just fill the budget, and probes upward from there.
     """
 
-    def __init__(self, target: float) -> None:
+    def __init__(self, target: float, shared: bool = False) -> None:
+        """A `shared` target may be tiny for now, and says nothing of the precision wanted."""
         self.probability = min(1.0, target / LARGEST_GROUP)
         self.probing = True
         """Whether p is still too low for the counts to say much."""
-        self._target = target
-        self._memory = min(0.98, max(0.8, 1 - target / 300))
+        self.target = target
+        self._least_count = 5.0 if shared else 0.0
+        self._missed = 0.0
         self._count = 0.0
         self._width = 0.0
 
     @property
+    def size(self) -> float | None:
+        """The members whose ACKs would arrive, if all were asked."""
+        return None if self.probing else self._count / self._width
+
+    @property
     def limit(self) -> int:
         """The ACKs at which a round is stopped. Chance alone hardly ever brings so many."""
-        return math.ceil(self._target + max(self._target / 2, 4 * math.sqrt(self._target)))
+        return math.ceil(self.target + max(self.target / 2, 4 * math.sqrt(self.target)))
 
-    def steer(self, count: int, width: float) -> None:
+    def steer(self, count: int, width: float, sharing: Sharing | None = None) -> None:
         """Choose p, after `count` ACKs came from a share `width` of the ring."""
-        if self._width and poisson_deviance(count, self._responders() * width) > SURPRISE:
+        due = self._responders() * width if self._width else 0.0
+        self._missed = 0.0 if count or self._count < 1 else self._missed + due
+        if due and (poisson_deviance(count, due) > SURPRISE or self._missed > LONG_SILENCE):
             self._count = self._width = 0.0
-        self._count = self._memory * self._count + count
-        self._width = self._memory * self._width + width
-        if self._count >= min(20, self._target / 2) or width == 1:
+        # A round that asked everyone needs no help from those before it, where every ACK is dear.
+        memory = 0.5 if sharing and width == 1 else min(0.98, max(0.8, 1 - self.target / 300))
+        self._count = memory * self._count + count
+        self._width = memory * self._width + width
+        if self._count >= min(20, max(self.target / 2, self._least_count)) or width == 1:
             self.probing = False
+        if sharing:
+            self.target = sharing.target(self.size)
 
-        state = math.log(self._responders() * self.probability / self._target)
+        state = math.log(self._responders() * self.probability / self.target)
         probability = self.probability * min(MAX_RISE, math.exp(GAIN * state))
         # Asking everyone is exact, which is worth a few percent over the budget.
         self.probability = 1.0 if probability > NEARLY_ALL else probability
@@ -83,7 +99,7 @@ class Regulator:
 
         With shape k, replies begin at k / (exp(k) − 1) of the pace of an even spread.
         """
-        excess = self.probability * LARGEST_GROUP * min(1.0, STOP_DELAY / window) / self._target
+        excess = self.probability * LARGEST_GROUP * min(1.0, STOP_DELAY / window) / self.target
         shape = max(0.0, math.log(excess))
         for _ in range(4):
             shape = math.log1p(excess * shape)

@@ -13,12 +13,14 @@ HOLD_TOLERANCE = 1.25
 
 
 class Planner:
-    def __init__(self, group_id: int, source_id: int, settings: Settings, rng: Random) -> None:
+    def __init__(
+        self, group_id: int, source_id: int, settings: Settings, rng: Random, first_round: int = 0
+    ) -> None:
         self._ids = group_id, source_id
         self._settings = settings
         self._rng = rng
         self._salt = rng.getrandbits(64)
-        self._next_round = 0
+        self._next_round = first_round
         self._poll: Poll | None = None
         self._probability = 0.0
 

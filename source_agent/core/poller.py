@@ -15,9 +15,10 @@ from source_agent.core.budget import Regulator
 from source_agent.core.lateness import Lateness
 from source_agent.core.overload import Overload
 from source_agent.core.planner import Planner
-from source_agent.core.rounds import PINNED_LIMIT, Round
+from source_agent.core.rounds import PINNED_LIMIT, Load, Round
 from source_agent.core.settings import Settings
-from source_agent.core.snapshot import Snapshot
+from source_agent.core.sharing import Sharing
+from source_agent.core.snapshot import Brief, Snapshot
 from source_agent.core.turns import CATCH_UP, Turn
 from source_agent.estimation.census import Census
 from source_agent.estimation.filters.catalogue import ESTIMATORS
@@ -39,10 +40,14 @@ class Shared(NamedTuple):
     rng: Random
     log: ThrottledLog
     overload: Overload
+    load: Load
+    sharing: Sharing | None
 
 
 class Poller:
-    def __init__(self, group: Group, turn: Turn, shared: Shared, now: float) -> None:
+    def __init__(
+        self, group: Group, turn: Turn, shared: Shared, now: float, first_round: int
+    ) -> None:
         settings = shared.settings
         self.group = group
         self.turn = turn
@@ -51,15 +56,17 @@ class Poller:
         """The key that signed the poll in force."""
         self._settings = settings
         self._census = Census(ESTIMATORS[settings.estimator].make(settings))
-        self._regulator = Regulator(settings.target)
+        self._sharing, self._load = shared.sharing, shared.load
+        target = self._sharing.target(None) if self._sharing else settings.target
+        self._regulator = Regulator(target, shared=bool(self._sharing))
         self._lateness = Lateness(settings.interval)
-        self._planner = Planner(group.id, shared.source_id, settings, shared.rng)
+        self._planner = Planner(group.id, shared.source_id, settings, shared.rng, first_round)
         self._log, self._overload = shared.log, shared.overload
 
         self._round: Round | None = None
         self._polled_at = now
         self._waits = 0
-        self._poll_left = False
+        self._heard_out = False
         self._early: list[Ack] = []
         self._ended: deque[Round] = deque(maxlen=1 + math.ceil(LATE_HORIZON / settings.interval))
         self._late = 0
@@ -68,33 +75,40 @@ class Poller:
         self._pinned = settings.probability
         self._probability = self._pinned or self._regulator.probability
         self.rounds = 0
+        self.unused_round = first_round
+        """No receiver has heard of this round number, or of a higher."""
         self._polls = self._acks = self._arrivals = self._round_acks = 0
         self._observed_at: float | None = None
         self._known = False
 
     def next_round(
-        self, now: float, key: Key | None, origin: tuple[str, int] | None
+        self, now: float, key: Key | None, origin: tuple[str, int] | None, surge: bool
     ) -> Poll | None:
         """End the current round and begin the next. Returns its poll, if it needs one now."""
         last = self._round
         observed = last is not None and self._end(last, now)
-        if self._waits_for_turn(now):
+        if surge or self._waits_for_turn(now):
+            self._round, self.deadline = (
+                None,
+                self.turn.next(now + surge * self._settings.interval / 2),
+            )
             return None
         probability = self._pinned or self._regulator.probability
         limit = PINNED_LIMIT if self._pinned else self._regulator.limit
 
-        poll = None
+        poll, counters = None, (self._dropped, self._load)
         if last and observed and key is self.key and self._holds_on(last, probability):
-            self._round = Round(last.poll, last.beat + 1, self._polled_at, limit, self._dropped)
+            self._round = Round(last.poll, last.beat + 1, self._polled_at, limit, *counters)
         else:
             window = self._lateness.window
             shape = 0.0 if self._pinned else self._regulator.shape(window)
             settled = bool(self._pinned) or not self._regulator.probing
             poll = self._planner.poll(self._census, probability, window, shape, settled)
             poll = poll._replace(origin=origin or poll.origin, gives_receipts=True)
-            self._round = Round(poll, 0, now, limit, self._dropped)
-            self.key, self._polled_at, self._poll_left = key, now, True
+            self._round = Round(poll, 0, now, limit, *counters)
+            self.key, self._polled_at, self._heard_out = key, now, True
             self._polls += 1
+            self.unused_round = poll.round + poll.holds
         # Under a poll that holds, the receivers keep the beat, and it cannot be hurried.
         start, holds_on = self._round.start, self._round.beat + 1 < self._round.poll.holds
         self.deadline = start + self._settings.interval if holds_on else self.turn.end_of(start)
@@ -102,7 +116,7 @@ class Poller:
         return poll
 
     def poll_failed(self) -> None:
-        self._poll_left = False
+        self._heard_out = False
         self._polls -= 1
 
     def round_for(self, ack: Ack) -> Round | None:
@@ -123,6 +137,27 @@ class Poller:
     def stop(self, now: float) -> Stop:
         assert self._round
         return self._round.stop(now)
+
+    def cut_short(self, now: float) -> Stop | None:
+        """Stop the open round for the sake of the total budget, if any reply is still to come."""
+        current = self._round
+        if not current or current.stops:
+            return None
+        if now > current.start + current.poll.window and current.beat + 1 == current.poll.holds:
+            return None
+        # So little of the slice has had its turn that a silence says nothing.
+        self._heard_out = self._heard_out and current.acks > 0
+        return current.stop(now)
+
+    @property
+    def size(self) -> float | None:
+        """What the total budget is shared by."""
+        return self._regulator.size
+
+    def brief(self) -> Brief:
+        members = self._census.members() if self._known else None
+        load = self._round_acks / self._settings.interval
+        return Brief(members, load, self._census.delivery.measured)
 
     def snapshot(self) -> Snapshot:
         census = self._census
@@ -153,7 +188,6 @@ class Poller:
             self._waits = 0
             return False
         self._waits += 1
-        self._round, self.deadline = None, self.turn.next(now)
         return True
 
     def _end(self, ended: Round, now: float) -> bool:
@@ -169,12 +203,14 @@ class Poller:
             # The members are there, but their answers cannot be laid to a count.
             self._known = False
             self._regulator.back_off(late)
-        if swamped or stalled or not self._poll_left:
+        if swamped or stalled or not self._heard_out:
             self._census.wait(sample.time)
             return False
 
         if self._census.observe(sample):
-            self._regulator.steer(sample.answers.count, sample.answers.slice.probability)
+            self._regulator.steer(
+                sample.answers.count, sample.answers.slice.probability, self._sharing
+            )
         self._known = bool(self._pinned) or not self._regulator.probing
         self._observed_at = now
         return True

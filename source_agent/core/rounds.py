@@ -21,6 +21,8 @@ PINNED_LIMIT = MAX_ROUND_ACKS // 2
 MAX_ROUND_LABELS = 256
 MAX_STOPS = 16
 
+_NO_OFFSETS, _NO_AGES = np.empty(0, np.int64), np.empty(0)
+
 
 @dataclass(slots=True)
 class Tally:
@@ -34,9 +36,22 @@ class Tally:
     offsets: list[int] = field(default_factory=list)
 
 
+@dataclass(slots=True)
+class Load:
+    """The ACKs that have been counted, in all rounds of all groups."""
+
+    acks: int = 0
+
+
 class Round:
     def __init__(
-        self, poll: Poll, beat: int, polled_at: float, limit: int, dropped: Counter[Drop]
+        self,
+        poll: Poll,
+        beat: int,
+        polled_at: float,
+        limit: int,
+        dropped: Counter[Drop],
+        load: Load,
     ) -> None:
         self.poll = poll
         self.beat = beat
@@ -48,6 +63,7 @@ class Round:
         self._polled_at = polled_at
         self._limit = self._stop_at = limit
         self._dropped = dropped
+        self._load = load
         self._asked = poll.slice_at(beat)
         self._covered = self._asked.width
         self._rechecked = NOBODY if beat else poll.recheck
@@ -79,6 +95,7 @@ class Round:
             tally.count += 1
             tally.offsets.append(offset)
             self.acks += 1
+            self._load.acks += 1
             return self.acks >= self._stop_at
         return False
 
@@ -98,6 +115,10 @@ class Round:
 
     def close(self) -> Sample:
         self.open = False
+        if not self.acks:
+            covered = Slice(self._asked.salt, self._asked.cursor, self._covered)
+            nobody = _answers(covered, {}), _answers(self._rechecked, {})
+            return Sample(self.start, self._polled_at, *nobody, labels={}, degraded=0)
         labels: Counter[str] = Counter()
         for (label, _), tally in self._tallies.items():
             labels[label] += tally.count
@@ -127,6 +148,8 @@ class Round:
 
 
 def _answers(covered: Slice, ages: dict[int, int]) -> Answers:
+    if not ages:
+        return Answers(covered, _NO_OFFSETS, _NO_AGES)
     offsets = np.fromiter(ages, np.int64, len(ages))
     order = offsets.argsort()
     order = order[: offsets.searchsorted(covered.width, sorter=order)]

@@ -16,6 +16,8 @@ class Settings(FilterSettings):
     budget: float = 100.0
     """ACKs per second and group that p is steered to, unless `probability` pins it."""
     probability: float | None = None
+    total_budget: float | None = None
+    """ACKs per second for all groups together."""
     estimator: str = DEFAULT_ESTIMATOR
     sampling: Sampling | None = None
     """None chooses what the estimator is made for."""

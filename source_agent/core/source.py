@@ -6,6 +6,7 @@ ACK to the poller of its group.
 
 import heapq
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from hmac import compare_digest
@@ -29,8 +30,9 @@ from protocol.messages import Ack, Probe, Receipt
 from source_agent.core.overload import Overload
 from source_agent.core.poller import Poller, Shared
 from source_agent.core.receipts import ReceiptLimit
-from source_agent.core.rounds import Round, Tally
+from source_agent.core.rounds import Load, Round, Tally
 from source_agent.core.settings import Settings
+from source_agent.core.sharing import Sharing, Surge
 from source_agent.core.snapshot import Snapshot
 from source_agent.core.turns import Turns
 
@@ -84,22 +86,43 @@ class Source:
         self._log = ThrottledLog(logging.getLogger(__name__))
         self.overload = Overload(settings.interval, self._log)
         self._receipts = ReceiptLimit()
-        shared = Shared(self._id, settings, rng, self._log, self.overload)
-        turns = Turns(settings.interval, now).take(len(groups))
-        self._pollers = {
-            group.id: Poller(group, turn, shared, now)
-            for group, turn in zip(groups, turns, strict=True)
-        }
-        self._queue = sorted((poller.deadline, id_) for id_, poller in self._pollers.items())
+        self._load = Load()
+        self._sharing = self._surge = None
+        if total := settings.total_budget:
+            self._sharing = Sharing(total * settings.interval, settings.target)
+            self._surge = Surge(total, settings.interval)
+        self._shared = Shared(
+            self._id, settings, rng, self._log, self.overload, self._load, self._sharing
+        )
+        self._turns = Turns(settings.interval, now)
+        self._unused_round = 0
+        self._pollers: dict[int, Poller] = {}
+        self._queue: list[tuple[float, int]] = []
         """A heap of deadlines, each with its group's id."""
         self._routes: dict[bytes, _Route] = {}
-        self._routes_expire, self._interval = now, settings.interval
+        self._tidy_at, self._interval = now, settings.interval
+        self.count(groups, now)
+
+    def count(self, groups: Sequence[Group], now: float) -> None:
+        """Count just these groups from now on. Those that are counted already carry on."""
+        wanted = set(groups)
+        for poller in [it for it in self._pollers.values() if it.group not in wanted]:
+            del self._pollers[poller.group.id]
+            self._turns.give_back(poller.turn)
+            # If the group comes back, receivers must not take its polls for replays.
+            self._unused_round = max(self._unused_round, poller.unused_round)
+        new = [group for group in groups if group.id not in self._pollers]
+        self._share(unknown=len(new))
+        for group, turn in zip(new, self._turns.take(len(new)), strict=True):
+            self._pollers[group.id] = Poller(group, turn, self._shared, now, self._unused_round)
+        self._pollers = {group.id: self._pollers[group.id] for group in groups}
+        self._queue = sorted((poller.deadline, id_) for id_, poller in self._pollers.items())
         self._accept_keys()
 
     @property
     def deadline(self) -> float:
         """When `advance` next has work to do."""
-        return self._queue[0][0]
+        return self._queue[0][0] if self._queue else math.inf
 
     @property
     def keys(self) -> Keyring | None:
@@ -114,20 +137,22 @@ class Source:
         """End the rounds that are over and begin the next. Feed in waiting ACKs first."""
         outgoing = []
         key = self._keys.signing if self._keys else None
+        surge = self._surge is not None and self._surge.lasts(self._load.acks, now)
         for _ in range(MAX_ROUNDS_AT_ONCE):
             if self.deadline > now:
                 break
             poller = self._pollers[self._queue[0][1]]
             rounds = poller.rounds
-            if poll := poller.next_round(now, key, self.origins.get(poller.group)):
+            if poll := poller.next_round(now, key, self.origins.get(poller.group), surge):
                 outgoing.append(Outgoing(poller.group, encode(poll, key), is_poll=True))
             heapq.heapreplace(self._queue, (poller.deadline, poller.group.id))
             if self.on_round and poller.rounds > rounds:
                 self.on_round(poller)
-        # A route keeps its round in memory.
-        if now >= self._routes_expire:
+        if now >= self._tidy_at:
+            self._tidy_at = now + self._interval
+            # A route keeps its round in memory.
             self._routes.clear()
-            self._routes_expire = now + self._interval
+            self._share()
             if self._retiring:
                 self._accept_keys()
         return outgoing
@@ -155,6 +180,10 @@ class Source:
             if route.round.add(route.tally, phase, age):
                 stop = encode(route.poller.stop(now), route.poller.key)
                 outgoing.append(Outgoing(route.poller.group, stop, is_poll=False))
+        if self._surge and self._surge.begins(self._load.acks, now):
+            for poller in self._pollers.values():
+                if cut := poller.cut_short(now):
+                    outgoing.append(Outgoing(poller.group, encode(cut, poller.key), is_poll=False))
         return outgoing
 
     def send_failed(self, outgoing: Outgoing) -> None:
@@ -163,6 +192,13 @@ class Source:
 
     def snapshots(self) -> list[Snapshot]:
         return [poller.snapshot() for poller in self._pollers.values()]
+
+    def snapshot(self, group: Group) -> Snapshot:
+        return self._pollers[group.id].snapshot()
+
+    def _share(self, unknown: int = 0) -> None:
+        if self._sharing:
+            self._sharing.reckon([it.size for it in self._pollers.values()] + [None] * unknown)
 
     def _find_route(
         self, data: bytes, sender: Address, envelope: bytes, now: float, outgoing: list[Outgoing]

@@ -6,22 +6,23 @@ A field has its flag's name, and its description is the cure that an error offer
 import math
 import reprlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from agent_common.lineup import Listing, Selection, split_groups
 from agent_common.settings.layers import (
     Layer,
     from_file,
     from_flags,
     from_variables,
-    key_for,
     merge,
 )
 from agent_common.settings.toml_file import MAX_ITEMS
 from agent_common.text import parse_duration, shorten
-from protocol.addresses import ACK_PORT, Group, parse_endpoint
+from protocol.addresses import ACK_PORT, POLL_PORT, parse_endpoint
 from protocol.errors import SetupError
 from protocol.messages import MAX_HOLDS, MAX_INTERVAL, MIN_INTERVAL
 from source_agent.core.settings import Sampling, Settings
@@ -30,6 +31,7 @@ from source_agent.estimation.filters.catalogue import ESTIMATORS
 MIN_ROUND_ACKS = 0.1
 MAX_ROUND_ACKS = 100_000
 MAX_GROUPS = 1000
+MAX_LINEUPS = 1000
 MAX_CLASSES = 8
 MAX_TEXT = 4096
 MAX_SIZE = 1e9
@@ -65,19 +67,30 @@ def _seconds(value: Any) -> Any:
 
 def _words(value: Any) -> list[str]:
     """A list, a repeated flag, or text with commas or spaces between the items."""
-    items = value if isinstance(value, list | tuple) else [value]
-    words = [word for item in items for word in _text(item, math.inf).replace(",", " ").split()]
-    if len(words) > MAX_ITEMS:
-        raise SetupError(f"it has over {MAX_ITEMS:,} items; check that it is the right list")
+    texts = (_text(item, math.inf) for item in _items(value))
+    words = [word for text in texts for word in text.replace(",", " ").split()]
+    _check_length(words)
     return [_text(word) for word in words]
 
 
-def _groups(value: Any) -> list[Group]:
-    by_id: dict[int, Group] = {}
-    for group in map(Group.parse, _words(value)):
-        if (other := by_id.setdefault(group.id, group)) != group:
-            raise SetupError(f"{other} and {group} have the same id; change the port of one")
-    return list(by_id.values())
+def _items(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _groups(value: Any) -> list[str]:
+    words = [word for item in _items(value) for word in split_groups(_text(item, math.inf))]
+    _check_length(words)
+    Selection(tuple(map(_text, words))).load(MAX_GROUPS)
+    return words
+
+
+def _paths(value: Any) -> list[str]:
+    return [_text(item) for item in _items(value)]
+
+
+def _check_length(words: list[str]) -> None:
+    if len(words) > MAX_ITEMS:
+        raise SetupError(f"it has over {MAX_ITEMS:,} items; check that it is the right list")
 
 
 Number = Annotated[float, BeforeValidator(_no_boolean)]
@@ -148,8 +161,6 @@ class Counting(BaseModel):
         first = error.errors()[0]
         name = str(first["loc"][0])
         cure = cls.model_fields[name].description
-        if name not in given:
-            return f"no {name} is set; give --{key_for(name)} with {cure}"
         value, origin = given[name]
         if isinstance(cause := first.get("ctx", {}).get("error"), SetupError):
             return f"{origin}: {cause}"
@@ -182,10 +193,18 @@ class Counting(BaseModel):
 class Config(Counting):
     """Everything that `headcount source` runs with."""
 
-    group: Annotated[tuple[Group, ...], BeforeValidator(_groups)] = Field(
-        min_length=1,
-        max_length=MAX_GROUPS,
-        description=f'1 to {MAX_GROUPS} multicast addresses, such as "239.1.2.3"',
+    group: Annotated[tuple[str, ...], BeforeValidator(_groups)] = Field(
+        (), description=f'up to {MAX_GROUPS} multicast addresses, such as "239.1.2.3"'
+    )
+    lineup: Annotated[tuple[Path, ...], BeforeValidator(_paths)] = Field(
+        (), max_length=MAX_LINEUPS, description=f"the paths of up to {MAX_LINEUPS} playlists"
+    )
+    encoding: Annotated[str, BeforeValidator(_text)] | None = Field(
+        None, description='the line-up\'s code page, such as "gbk"'
+    )
+    poll_port: Whole = Field(POLL_PORT, ge=1, le=65535, description="a UDP port from 1 to 65535")
+    total_budget: Number | None = Field(
+        None, ge=1, le=MAX_SIZE, description="a number of ACKs per second from 1 up, such as 500"
     )
     interface: Annotated[str, BeforeValidator(_text)] | None = Field(
         None, description='an interface\'s name or address, such as "eth0"'
@@ -201,6 +220,28 @@ class Config(Counting):
     key_file: Annotated[Path, BeforeValidator(_text)] | None = Field(
         None, description="the path of a file that holds a line from `headcount keygen`"
     )
+
+    @classmethod
+    def check(cls, given: Layer) -> Self:
+        checked = super().check(given)
+        if not (checked.group or checked.lineup):
+            raise SetupError("no group is set; give --group 239.1.2.3, or --lineup with a playlist")
+        if checked.total_budget and checked.probability:
+            total, pinned = given["total_budget"].origin, given["probability"].origin
+            raise SetupError(f"{total} steers p and {pinned} pins it; give only one of them")
+        return checked
+
+    @property
+    def settings(self) -> Settings:
+        return replace(super().settings, total_budget=self.total_budget)
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.group, self.lineup, self.encoding, self.poll_port)
+
+    def read_channels(self) -> Listing:
+        """The groups to count, as the line-ups are now. Raises SetupError."""
+        return self.selection.load(MAX_GROUPS)
 
 
 def gather(flags: Mapping[str, Any], environ: Mapping[str, str], file: Path | None) -> Layer:

@@ -5,14 +5,17 @@ import logging
 import random
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Self
 
+from agent_common.host.sockets import allow_open_files
 from agent_common.http_server import listen_on, serving, url_of
 from agent_common.key_file import load_keys
-from agent_common.throttle import REMINDER_SECONDS
+from agent_common.lineup import Listing
+from agent_common.lineup.summary import changes, summary
 from protocol.addresses import Group
-from protocol.errors import Drop, SetupError
+from protocol.errors import SetupError
+from protocol.messages import MAX_INTERVAL
 from source_agent.core.poller import Poller
 from source_agent.core.snapshot import Snapshot
 from source_agent.core.source import Address, Outgoing, Source
@@ -20,15 +23,15 @@ from source_agent.service.config import Config
 from source_agent.service.intake import Intake
 from source_agent.service.lookout import time_needed
 from source_agent.service.network import Network
-from source_agent.web.history import History, Series
+from source_agent.service.source_specific import mind_source_specific
 from source_agent.web.routes import Routes
-from source_agent.web.status import PORT_DROPS, GroupStatus, Status
+from source_agent.web.view import View
 
 Witness = Callable[[Snapshot], float]
 """Is shown each round as it ends, and returns the true size, for the history alone."""
 
-UNANSWERED = 5
-"""Rounds."""
+OPEN_FILES = 1024
+"""For the lookout's sockets and the HTTP clients. Groups take none."""
 
 log = logging.getLogger(__name__)
 
@@ -39,20 +42,25 @@ class Daemon:
     def __init__(self, config: Config, witness: Witness | None = None) -> None:
         self._config = config
         self._witness = witness
+        self._intakes: dict[int, Intake] = {}
+        self._reload_asked = asyncio.Event()
         keys = load_keys(config.key_file) if config.key_file else None
-        self._histories = {group: History(str(group)) for group in config.group}
-        self._intakes: list[Intake] = []
+        self._listing = config.read_channels()
+        channels = self._listing.channels
+        allow_open_files(OPEN_FILES)
         with ExitStack() as stack:
-            self._network = Network(config, stack)
+            self._network = stack.enter_context(closing(Network(config, channels)))
             self._listener = stack.enter_context(listen_on(*config.listen))
             self._stack = stack.pop_all()
         self.url = url_of(self._listener)
+        self._network.note_origins()
         # Salts and the source's id must not be predictable from earlier polls.
         rng = random.SystemRandom()
-        first_poll = time.monotonic() + time_needed(len(config.group))
-        self._source = Source(config.group, config.settings, rng, first_poll, keys)
+        first_poll = time.monotonic() + time_needed(len(channels))
+        self._source = Source(list(channels), config.settings, rng, first_poll, keys)
         self._source.on_round = self._record
         self._source.origins = self._network.origins
+        self._view = View(self._source, channels, lambda: self._network.kernel_drops)
 
     def __enter__(self) -> Self:
         return self
@@ -63,69 +71,80 @@ class Daemon:
     async def run(self) -> None:
         """Count until cancelled."""
         self._announce()
-        self._intakes = [Intake(s.socket, self._receive) for s in self._network.sockets.values()]
+        respond = Routes(self._view).respond
         try:
-            routes = Routes(self.status, self.history)
-            async with serving(self._listener, routes.respond), asyncio.TaskGroup() as tasks:
+            async with serving(self._listener, respond), asyncio.TaskGroup() as tasks:
+                self._open_intakes()
                 log.info("metrics at %s/metrics, live page at %s/", self.url, self.url)
                 await self._network.look_out()
                 tasks.create_task(self._network.follow())
-                tasks.create_task(self._keep_rounds())
-                tasks.create_task(self._mind_source_specific_groups())
+                while True:
+                    await self._count_until_reloaded(tasks)
         finally:
-            for intake in self._intakes:
+            for intake in self._intakes.values():
                 intake.close()
 
-    def reload_keys(self) -> None:
-        if not self._config.key_file:
-            log.info("nothing to reload: SIGHUP reads --key-file again, and none was given")
-            return
-        try:
-            keys = self._source.keys = load_keys(self._config.key_file)
-        except SetupError as error:
-            log.warning("keeping the old keys: %s", error)
-        else:
-            log.info("keys reloaded: signing with %s, accepting %s", keys.signing, keys)
+    def reload(self) -> None:
+        """Read the key file and the line-ups again. A bad file changes nothing."""
+        if self._config.key_file:
+            try:
+                keys = self._source.keys = load_keys(self._config.key_file)
+            except SetupError as error:
+                log.warning("keeping the old keys: %s", error)
+            else:
+                log.info("keys reloaded: signing with %s, accepting %s", keys.signing, keys)
+        if self._config.lineup:
+            self._reload_asked.set()
+        elif not self._config.key_file:
+            log.info("nothing to reload: SIGHUP reads --key-file and --lineup, and none was given")
 
-    def status(self) -> Status:
-        offset = _wall_offset()
-        dropped = {**dict.fromkeys(PORT_DROPS, 0), **self._source.dropped}
-        dropped[Drop.SOCKET_BUFFER] = self._network.kernel_drops
-        groups = [GroupStatus.of(snapshot, offset) for snapshot in self._source.snapshots()]
-        return Status(groups=groups, packets_dropped=dropped)
+    async def _count_until_reloaded(self, tasks: asyncio.TaskGroup) -> None:
+        before = self._listing.channels
+        rounds = tasks.create_task(self._keep_rounds())
+        minding = tasks.create_task(mind_source_specific(before, self._source))
+        self._listing = await self._next_listing()
+        minding.cancel()
+        channels = self._listing.channels
+        self._count([group for group in channels if group in before])
+        self._open_intakes()
+        self._network.note_origins()
+        await self._network.look_out()
+        self._count(list(channels))
+        # A new group's turn may come before the deadline that the rounds are waiting for.
+        rounds.cancel()
+        log.info("line-up reloaded: %s", changes(before, channels))
+        self._tell_notes()
 
-    def history(self, group: Group) -> Series | None:
-        return self._histories[group].series(_wall_offset()) if group in self._histories else None
+    async def _next_listing(self) -> Listing:
+        """Returns once the network serves a listing that was read after a SIGHUP."""
+        while True:
+            await self._reload_asked.wait()
+            self._reload_asked.clear()
+            try:
+                listing = await asyncio.to_thread(self._config.read_channels)
+                self._network.serve(listing.channels)
+            except SetupError as error:
+                log.warning("keeping the old line-up: %s", error)
+            else:
+                return listing
+
+    def _count(self, groups: list[Group]) -> None:
+        self._source.count(groups, time.monotonic())
+        self._view.show({group: self._listing.channels[group] for group in groups})
+
+    def _open_intakes(self) -> None:
+        for version in self._network.sockets.keys() - self._intakes.keys():
+            self._intakes[version] = Intake(self._network.sockets[version].socket, self._receive)
 
     async def _keep_rounds(self) -> None:
         source = self._source
         while True:
-            await asyncio.sleep(source.deadline - time.monotonic())
+            await asyncio.sleep(min(source.deadline - time.monotonic(), MAX_INTERVAL))
             # An ACK that is already in the socket was on time.
-            for intake in self._intakes:
+            for intake in self._intakes.values():
                 if not intake.drain():
                     source.overload.note_backlog(time.monotonic())
             self._send(source.advance(time.monotonic()))
-
-    async def _mind_source_specific_groups(self) -> None:
-        """Such a group reads 0 if the receivers have not been told of this host."""
-        specific = [group for group in self._config.group if group.source_specific]
-        if not specific:
-            return
-        log.info("%s is source-specific: %s", specific[0], self._polls_from_cure(specific[0]))
-        while True:
-            await asyncio.sleep(max(1, self._config.interval))
-            polled = [it for it in self._source.snapshots() if it.group.source_specific]
-            if any(snapshot.acks for snapshot in polled):
-                return
-            if all(snapshot.members and snapshot.rounds >= UNANSWERED for snapshot in polled):
-                message = "%s is source-specific, and nobody has answered: %s"
-                log.warning(message, specific[0], self._polls_from_cure(specific[0]))
-                await asyncio.sleep(REMINDER_SECONDS)
-
-    def _polls_from_cure(self, group: Group) -> str:
-        own, _ = self._network.origins.get(group, ("this host's address", 0))
-        return f"unless the stream too is sent from {own}, give the receivers --polls-from {own}"
 
     def _receive(self, datagrams: Sequence[bytes], senders: Sequence[Address]) -> None:
         self._send(self._source.receive(datagrams, time.monotonic(), senders))
@@ -136,29 +155,27 @@ class Daemon:
                 self._source.send_failed(message)
 
     def _record(self, poller: Poller) -> None:
-        snapshot = poller.snapshot()
-        truth = self._witness(snapshot) if self._witness else None
-        self._histories[snapshot.group].add(snapshot, time.monotonic(), truth)
+        truth = self._witness(poller.snapshot()) if self._witness else None
+        self._view.histories[poller.group].add(poller.brief(), time.monotonic(), truth)
 
     def _announce(self) -> None:
-        config = self._config
-        groups = config.group[0] if len(config.group) == 1 else f"{len(config.group)} groups"
+        config, channels = self._config, self._listing.channels
         ports = " and ".join({str(sock.port): None for sock in self._network.sockets.values()})
         marks = f"TTL {config.ttl}" + (f" and DSCP {config.dscp}" if config.dscp else "")
         message = "counting %s every %gs, with ACKs to UDP port %s; polls have %s"
-        log.info(message, groups, config.interval, ports, marks)
+        log.info(message, summary(channels, config.lineup), config.interval, ports, marks)
         if config.ttl <= 1:
             reach = "cross no router" if config.ttl else "do not leave this host"
-            log.info(
-                "with --ttl %d, polls %s; raise it to count receivers beyond", config.ttl, reach
-            )
+            log.info("with --ttl %d, polls %s; raise it to count any further", config.ttl, reach)
+        self._tell_notes()
         if keys := self._source.keys:
             log.info("signing with %s, accepting %s", keys.signing, keys)
         else:
             log.warning("running without a key, so any host can forge ACKs; see --key-file")
         if not config.probability:
-            self._network.check_buffers(config.budget * len(config.group))
+            most = config.budget * len(channels)
+            self._network.check_buffers(min(most, config.total_budget or most))
 
-
-def _wall_offset() -> float:
-    return time.time() - time.monotonic()
+    def _tell_notes(self) -> None:
+        for note in self._listing.notes:
+            log.warning("%s", note)

@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 from agent_common.host import sockets
 from agent_common.host.clashes import is_other_traffic, other_traffic
 from agent_common.host.interfaces import Link, listing
+from agent_common.lineup import Channel
 from protocol.addresses import Group
 from protocol.errors import SetupError
 
@@ -30,23 +31,24 @@ def time_needed(groups: int) -> float:
     return max(SECONDS, LEAST_SECONDS * math.ceil(groups / AT_ONCE))
 
 
-async def look_out(links: Mapping[Group, Link]) -> None:
-    groups = list(links)
-    parts = [groups[at : at + AT_ONCE] for at in range(0, len(groups), AT_ONCE)]
+async def look_out(links: Mapping[Channel, Link]) -> None:
+    channels = list(links)
+    parts = [channels[at : at + AT_ONCE] for at in range(0, len(links), AT_ONCE)]
     heard: dict[Group, tuple[bytes, str]] = {}
     failures: dict[Group, object] = {}
     for part in parts:
         with ExitStack() as stack:
             listening = {}
-            for group in part:
+            for channel in part:
+                group, link = channel.group, links[channel]
                 try:
-                    sock = stack.enter_context(sockets.group_socket(group, links[group]))
+                    sock = stack.enter_context(sockets.group_socket(group, link))
                     sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BUFFER_BYTES)
-                    sockets.join(sock, group, links[group])
+                    sockets.join(sock, group, link, channel.sources[: sockets.MAX_SENDERS])
                     listening[group] = sock
                 except (OSError, SetupError) as error:
                     failures[group] = getattr(error, "strerror", error)
-            await asyncio.sleep(time_needed(len(groups)) / len(parts))
+            await asyncio.sleep(time_needed(len(links)) / len(parts))
             heard |= {g: other for g, sock in listening.items() if (other := _other_traffic(sock))}
     if heard:
         (group, (data, sender)), *more = heard.items()

@@ -3,12 +3,15 @@
 import asyncio
 import logging
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 
-from agent_common.host.interfaces import Interface, Link
+from agent_common.host.interfaces import Interface, Interfaces, Link
 from agent_common.host.sockets import ACK_BUFFER_BYTES, SourceSocket
+from agent_common.lineup import Channel
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
+from protocol.errors import SetupError
 from source_agent.core.source import Outgoing
 from source_agent.service.config import Config
 from source_agent.service.lookout import look_out
@@ -23,18 +26,42 @@ log = logging.getLogger(__name__)
 class Network:
     """Sends to the groups, and keeps `origins` at the address that each one's polls leave from."""
 
-    def __init__(self, config: Config, stack: ExitStack) -> None:
-        self._interface = Interface(config.interface, needs_address=True)
-        self._groups = config.group
+    def __init__(self, config: Config, channels: Mapping[Group, Channel]) -> None:
         self.origins: dict[Group, tuple[str, int]] = {}
-        self._unheard = dict.fromkeys(config.group)
+        self.sockets: dict[int, SourceSocket] = {}
+        self._config = config
+        self._interfaces = Interfaces(config.interface, needs_address=True)
+        self._interface_of: dict[Group, Interface] = {}
+        self._unheard: dict[Group, Channel] = {}
+        """The groups on whose port the lookout has not listened yet. They get no polls."""
+        self._looking = asyncio.Lock()
         self._warnings = ThrottledLog(log)
         self._failures: dict[Group, str] = {}
-        self.sockets: dict[int, SourceSocket] = {}
-        for version in sorted({group.address.version for group in config.group}):
+        try:
+            self.serve(channels)
+        except SetupError:
+            self.close()
+            raise
+
+    def serve(self, channels: Mapping[Group, Channel]) -> None:
+        """Reach just these groups from now on, or raise SetupError and carry on as before."""
+        config, before = self._config, self._interface_of
+        wanted = {group: self._interfaces.of(group, it.interface) for group, it in channels.items()}
+        for version in sorted({group.address.version for group in channels} - self.sockets.keys()):
             self.sockets[version] = SourceSocket(version, config.ack_port, config.ttl, config.dscp)
-            stack.callback(self.sockets[version].close)
-        self._note_origins()
+        for group, interface in before.items():
+            if wanted.get(group) is not interface:
+                interface.forget(group)
+                self.origins.pop(group, None)
+                self._failures.pop(group, None)
+        self._unheard = {
+            g: it for g, it in channels.items() if g in self._unheard or g not in before
+        }
+        self._interface_of = wanted
+
+    def close(self) -> None:
+        for sock in self.sockets.values():
+            sock.close()
 
     @property
     def kernel_drops(self) -> int:
@@ -43,12 +70,16 @@ class Network:
 
     async def look_out(self) -> None:
         """Listen on the ports of the groups that can be reached, and have not been polled yet."""
-        if links := {group: link for group in self._unheard if (link := self.link(group))}:
-            await look_out(links)
-            self._unheard = {group: None for group in self._unheard if group not in links}
+        async with self._looking:
+            if links := {
+                it: link for group, it in self._unheard.items() if (link := self.link(group))
+            }:
+                await look_out(links)
+                for channel in links:
+                    self._unheard.pop(channel.group, None)
 
     def link(self, group: Group) -> Link | None:
-        return self._interface.follow(group)
+        return self._interface_of[group].follow(group)
 
     async def follow(self) -> None:
         """Notice changed addresses and interfaces, and a buffer that overflows."""
@@ -87,12 +118,13 @@ class Network:
         return True
 
     def _refresh(self, suspect: Group | None = None) -> bool:
-        if changed := self._interface.refresh(suspect):
-            self._note_origins()
+        interfaces = {self._interface_of[suspect]} if suspect else set(self._interface_of.values())
+        if changed := bool([it for it in interfaces if it.refresh(suspect)]):
+            self.note_origins()
         return changed
 
-    def _note_origins(self) -> None:
-        for group in self._groups:
+    def note_origins(self) -> None:
+        for group in self._interface_of:
             if (link := self.link(group)) and link.address:
                 self.origins[group] = link.address, self.sockets[group.address.version].port
 

@@ -5,11 +5,11 @@ from array import array
 
 from pydantic import BaseModel
 
-from source_agent.core.snapshot import Snapshot
+from source_agent.core.snapshot import Brief
 
 MAX_ROUNDS = 900
 
-_COLUMNS = ("time", "members", "low", "high", "acks_per_second", "delivery_ratio", "truth")
+_COLUMNS = ("members", "low", "high", "acks_per_second", "delivery_ratio", "truth")
 
 
 class Series(BaseModel):
@@ -27,22 +27,24 @@ class Series(BaseModel):
 
 
 class History:
-    """Keeps the rows end to end in one array, with NaN for what was not known: 50 kB at most."""
+    """Keeps the rows end to end in one array, with NaN for what was not known: 30 kB at most."""
 
     def __init__(self, group: str) -> None:
         self._group = group
-        self._cells = array("d")
+        self._times = array("d")
+        self._cells = array("f")
 
-    def add(self, snapshot: Snapshot, now: float, truth: float | None = None) -> None:
-        members = snapshot.members or (None, None, None)
-        row = now, *members, snapshot.round_acks / snapshot.interval, snapshot.delivery, truth
-        self._cells.extend(math.nan if cell is None else cell for cell in row)
-        del self._cells[: -MAX_ROUNDS * len(_COLUMNS)]
+    def add(self, brief: Brief, now: float, truth: float | None = None) -> None:
+        row = *(brief.members or (None, None, None)), brief.acks_per_second, brief.delivery, truth
+        self._cells.extend([math.nan if cell is None else cell for cell in row])
+        self._times.append(now)
+        if len(self._times) > MAX_ROUNDS:
+            del self._times[0], self._cells[: len(_COLUMNS)]
 
     def series(self, wall_offset: float) -> Series:
         """Times become Unix time only here, so a step of the wall clock leaves them in order."""
         columns = {name: self._cells[i :: len(_COLUMNS)] for i, name in enumerate(_COLUMNS)}
-        columns["time"] = array("d", (time + wall_offset for time in columns["time"]))
+        columns["time"] = array("d", (time + wall_offset for time in self._times))
         known = {
             name: [None if math.isnan(cell) else round(cell, 3) for cell in column]
             for name, column in columns.items()

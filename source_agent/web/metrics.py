@@ -6,6 +6,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from protocol.addresses import parse_endpoint
 from source_agent.web.status import Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -43,8 +44,17 @@ class StatusCollector(Collector):
                 if (value := getattr(group, field)) is not None:
                     family.add_metric([group.group], value)
             yield family
+        yield self._info()
         yield self._labels()
         yield self._drops()
+
+    def _info(self) -> Metric:
+        meaning, labels = "1, with the group's name and category.", ["group", "name", "category"]
+        family = GaugeMetricFamily("headcount_group_info", meaning, labels=labels)
+        for group in self._status.groups:
+            address, _ = parse_endpoint(group.group)
+            family.add_metric([group.group, group.name or address, group.category or ""], 1)
+        return family
 
     def _labels(self) -> Metric:
         meaning = "Estimated number of receivers with this label."

@@ -1,6 +1,5 @@
 """The daemon's routes. They only read, and docs/metrics.md describes each."""
 
-from collections.abc import Callable
 from importlib.resources import files
 
 from aiohttp import web
@@ -9,8 +8,7 @@ from pydantic import BaseModel
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from source_agent.web import metrics
-from source_agent.web.history import Series
-from source_agent.web.status import Status
+from source_agent.web.view import View
 
 PAGE_FILES = {
     "/": ("index.html", "text/html; charset=utf-8"),
@@ -28,11 +26,8 @@ HEADERS = {
 
 
 class Routes:
-    def __init__(
-        self, status: Callable[[], Status], history: Callable[[Group], Series | None]
-    ) -> None:
-        self._status = status
-        self._history = history
+    def __init__(self, view: View) -> None:
+        self._view = view
 
     def respond(self, request: web.BaseRequest) -> web.Response:
         if request.method not in ("GET", "HEAD"):
@@ -41,11 +36,11 @@ class Routes:
             return response
         match request.path:
             case "/metrics":
-                return _response(metrics.render(self._status()), metrics.CONTENT_TYPE)
+                return _response(metrics.render(self._view.status()), metrics.CONTENT_TYPE)
             case "/healthz":
                 return _text("ok")
             case "/api/v1/groups":
-                return _json(self._status())
+                return _json(self._view.status())
             case "/api/v1/history":
                 return self._history_of(request.query.get("group", ""))
             case path if path in PAGE_FILES:
@@ -56,7 +51,7 @@ class Routes:
 
     def _history_of(self, text: str) -> web.Response:
         try:
-            series = self._history(Group.parse(text))
+            series = self._view.history(Group.parse(text))
         except SetupError:
             return _text("name a group, as in ?group=239.1.2.3:7400", 400)
         return _json(series) if series else _text("no such group; see /api/v1/groups", 404)

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import BaseModel
 
+from agent_common.lineup import Channel
 from protocol.errors import Drop
 from source_agent.core.snapshot import Snapshot
 
@@ -16,6 +17,8 @@ class GroupStatus(BaseModel):
     """One entry of /api/v1/groups. None always means "not known", never 0."""
 
     group: str
+    name: str | None
+    category: str | None
     members: int | None
     members_low: int | None
     members_high: int | None
@@ -34,12 +37,14 @@ class GroupStatus(BaseModel):
     packets_dropped: dict[Drop, int]
 
     @classmethod
-    def of(cls, snapshot: Snapshot, wall_offset: float) -> Self:
+    def of(cls, snapshot: Snapshot, channel: Channel, wall_offset: float) -> Self:
         """`wall_offset` is what turns the core's clock into Unix time."""
         members, low, high = map(round, snapshot.members) if snapshot.members else [None] * 3
         observed = snapshot.observed_at
         return cls(
             group=str(snapshot.group),
+            name=channel.name,
+            category=channel.category,
             members=members,
             members_low=low,
             members_high=high,

@@ -31,7 +31,7 @@ def load(tmp_path):
 def test_defaults(load):
     config = load()
     assert config.settings == Settings()
-    assert config.group == (Group.parse("239.1.2.3:7400"),)
+    assert list(config.read_channels().channels) == [Group.parse("239.1.2.3:7400")]
     assert (config.ttl, config.ack_port, config.listen) == (32, 7401, ("127.0.0.1", 9741))
 
 
@@ -53,7 +53,7 @@ def test_a_stronger_choice_of_budget_or_probability_replaces_a_weaker(load):
 
 def test_groups_come_as_lists_and_a_stronger_list_replaces_a_weaker(load):
     def groups(*args, **flags):
-        return [str(group) for group in load(*args, **flags).group]
+        return [str(group) for group in load(*args, **flags).read_channels().channels]
 
     both = ["239.0.0.1:7400", "[ff15::1]:9"]
     assert groups('group = ["239.0.0.1", "[ff15::1]:9", "239.0.0.1:7400"]') == both

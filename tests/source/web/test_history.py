@@ -1,19 +1,13 @@
-from dataclasses import replace
-from random import Random
-
-from protocol.addresses import Group
-from source_agent.core.settings import Settings
-from source_agent.core.snapshot import Members
-from source_agent.core.source import Source
+from source_agent.core.snapshot import Brief, Members
 from source_agent.web.history import MAX_ROUNDS, History
 
-(UNKNOWN,) = Source([Group.parse("239.1.2.3")], Settings(interval=2), Random(1), 0).snapshots()
+UNKNOWN = Brief(None, 0, None)
 
 
 def test_a_row_keeps_unknown_apart_from_zero():
     history = History("g")
     history.add(UNKNOWN, now=1)
-    history.add(replace(UNKNOWN, members=Members(0, 0, 3), round_acks=5), now=3, truth=0)
+    history.add(Brief(Members(0, 0, 3), 2.5, None), now=3, truth=0)
     assert history.series(wall_offset=100).model_dump() == {
         "group": "g",
         "time": [101, 103],
