@@ -17,6 +17,7 @@ from protocol.messages import (
     MAX_HOLDS,
     MAX_INTERVAL,
     MAX_LABEL_BYTES,
+    MAX_NAME_BYTES,
     MAX_SHAPE,
     MIN_INTERVAL,
     Ack,
@@ -34,8 +35,8 @@ MAX_DATAGRAM = 1200
 
 POLL, STOP, ACK, PROBE, RECEIPT = 1, 2, 3, 4, 5
 UNSIGNED, HMAC_SHA256 = 0, 1
-INDEPENDENT, GIVES_RECEIPTS = 1, 2
-DEGRADED, RECHECK = 1, 2
+INDEPENDENT, GIVES_RECEIPTS, WANTS_NAMES = 1, 2, 4
+DEGRADED, RECHECK, NAMED = 1, 2, 4
 
 # magic, version, kind, length, tag kind, flags, group id, source id, round
 HEADER = struct.Struct("!2sBBHBBIQQ")
@@ -45,6 +46,8 @@ POLL_BODY = struct.Struct("!3Q3QIIHH16sH")
 STOP_BODY = struct.Struct("!Q")
 # phase, age in ms, length of the label that follows
 ACK_BODY = struct.Struct("!QQB")
+# With a name, an ACK's body may be this long, and so must that of the poll which asks for it.
+ROOM_FOR_NAMES = 120
 # key id, tag
 TRAILER = struct.Struct(f"!I{TAG_BYTES}s")
 
@@ -59,9 +62,13 @@ def encode(message: Message, key: Key | None = None) -> bytes:
         kind, flags = ACK, DEGRADED * message.degraded | RECHECK * message.recheck
         label = message.label.encode()
         body = ACK_BODY.pack(message.phase, round(message.age * 1e3), len(label)) + label
+        if name := message.name.encode():
+            flags, body = flags | NAMED, body + bytes([len(name)]) + name
     elif isinstance(message, Poll):
         kind, body = POLL, _pack_poll(message)
         flags = INDEPENDENT * message.independent | GIVES_RECEIPTS * message.gives_receipts
+        if message.wants_names:
+            flags, body = flags | WANTS_NAMES, body.ljust(ROOM_FOR_NAMES, b"\0")
     elif isinstance(message, Stop):
         kind, flags, body = STOP, 0, STOP_BODY.pack(message.covered)
     else:
@@ -145,7 +152,9 @@ def _unpack_poll(ids: list[int], flags: int, body: bytes) -> Poll:
     group_id, source_id, number = ids
     independent = bool(flags & INDEPENDENT)
     timing = interval, window, shape, holds
-    rest = independent, recheck, origin, bool(flags & GIVES_RECEIPTS)
+    # Without its padding, a poll could draw an ACK larger than itself.
+    wants_names = bool(flags & WANTS_NAMES) and len(body) >= ROOM_FOR_NAMES
+    rest = independent, recheck, origin, bool(flags & GIVES_RECEIPTS), wants_names
     return Poll(group_id, source_id, number, asked, *timing, *rest)
 
 
@@ -158,17 +167,24 @@ def _unpack_stop(ids: list[int], body: bytes) -> Stop:
 
 
 def _unpack_ack(ids: list[int], flags: int, body: bytes) -> Ack:
-    phase, age, label_bytes = ACK_BODY.unpack_from(body)
-    label = body[ACK_BODY.size : ACK_BODY.size + label_bytes]
-    if phase >= RING or len(label) != label_bytes or label_bytes > MAX_LABEL_BYTES:
-        raise _malformed("its phase or label is out of range")
-    try:
-        text = label.decode()
-    except UnicodeDecodeError:
-        raise _malformed("its label is not UTF-8") from None
+    phase, age = ACK_PERSONAL.unpack_from(body)
+    if phase >= RING:
+        raise _malformed("its phase is out of range")
+    label, rest = _unpack_text("label", body[ACK_PERSONAL.size :], MAX_LABEL_BYTES)
+    name, rest = _unpack_text("name", rest, MAX_NAME_BYTES) if flags & NAMED else ("", rest)
     group_id, source_id, number = ids
     degraded, recheck = bool(flags & DEGRADED), bool(flags & RECHECK)
-    return Ack(group_id, source_id, number, phase, age / 1e3, text, degraded, recheck)
+    return Ack(group_id, source_id, number, phase, age / 1e3, label, degraded, recheck, name)
+
+
+def _unpack_text(what: str, data: bytes, most: int) -> tuple[str, bytes]:
+    """A length and so many bytes of UTF-8. Also returns what follows."""
+    if not data or data[0] > min(most, len(data) - 1):
+        raise _malformed(f"the length of its {what} is out of range")
+    try:
+        return data[1 : 1 + data[0]].decode(), data[1 + data[0] :]
+    except UnicodeDecodeError:
+        raise _malformed(f"its {what} is not UTF-8") from None
 
 
 def _malformed(detail: str) -> BadPacketError:

@@ -10,6 +10,7 @@ MAX_INTERVAL = 3600.0
 MAX_HOLDS = 1000
 MAX_SHAPE = 40.0
 MAX_LABEL_BYTES = 32
+MAX_NAME_BYTES = 64
 
 # A receiver that missed this many polls in a row was cut off, which is not packet loss. It
 # starts its age afresh, so that the source does not take it for a member whose ACKs were lost.
@@ -37,6 +38,8 @@ class Poll(NamedTuple):
     """The sender's address and port. Signed, it keeps a copy from drawing replies elsewhere."""
     gives_receipts: bool = False
     """Whether the source answers a Probe."""
+    wants_names: bool = False
+    """Whether ACKs should carry their sender's name. Such a poll is padded to make room."""
 
     def slice_at(self, beat: int) -> Slice:
         """The slice asked `beat` rounds after the poll's own."""
@@ -72,6 +75,7 @@ class Ack(NamedTuple):
     degraded: bool = False
     recheck: bool = False
     """Whether this answers the poll's recheck slice, and `phase` is under that slice's salt."""
+    name: str = ""
 
 
 class Probe(NamedTuple):
@@ -94,9 +98,17 @@ Message = Poll | Stop | Ack | Probe | Receipt
 
 
 def check_label(label: str) -> str:
-    """Return a label that fits an ACK, or say why it does not."""
-    if not label.isprintable():
-        raise SetupError(f"label {label!r} has a character that cannot be printed; remove it")
-    if (size := len(label.encode())) > MAX_LABEL_BYTES:
-        raise SetupError(f"label {label!r} takes {size} bytes; shorten it to {MAX_LABEL_BYTES}")
-    return label
+    return _check_text("label", label, MAX_LABEL_BYTES)
+
+
+def check_name(name: str) -> str:
+    return _check_text("name", name.strip(), MAX_NAME_BYTES)
+
+
+def _check_text(what: str, text: str, most: int) -> str:
+    """Return a text that fits an ACK, or say why it does not."""
+    if not text.isprintable():
+        raise SetupError(f"{what} {text!r} has a character that cannot be printed; remove it")
+    if (size := len(text.encode())) > most:
+        raise SetupError(f"{what} {text!r} takes {size} bytes; shorten it to {most}")
+    return text

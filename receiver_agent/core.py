@@ -47,12 +47,14 @@ class ReceiverCore:
         *,
         keys: Keyring | None = None,
         label: str = "",
+        name: str = "",
         passive: bool = False,
         only_from: Collection[IPAddress] = (),
     ) -> None:
         self.group = group
         self.keys = keys
         self.label = label
+        self.name = name
         self.degraded = False
         self.polls = 0
         self.acks = 0
@@ -103,6 +105,10 @@ class ReceiverCore:
             if self._may_reply(now)
         ]
 
+    def step_away(self) -> None:
+        """A passive receiver's application has left. If it comes back, its age starts afresh."""
+        self._cut_off_at = -math.inf
+
     def _check_fresh(self, poll: Poll, key: Key | None) -> None:
         behind = self._last_rounds.get(poll.source_id, -1) - poll.round
         # Without a key anyone can claim a huge round, which must not shut out the real source.
@@ -140,7 +146,8 @@ class ReceiverCore:
         poll = source.schedule.poll
         age = source.schedule.start_of(reply.beat) - source.member_since
         ids = poll.group_id, poll.source_id, (poll.round + reply.beat) & MASK_64
-        ack = Ack(*ids, reply.phase, age, self.label, self.degraded, reply.recheck)
+        name = self.name if poll.wants_names else ""
+        ack = Ack(*ids, reply.phase, age, self.label, self.degraded, reply.recheck, name)
         return encode(ack, source.key)
 
 

@@ -17,7 +17,7 @@ from agent_common.lineup import Listing, Selection
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import POLL_PORT, Group
 from protocol.errors import SetupError
-from protocol.messages import check_label
+from protocol.messages import check_label, check_name
 from receiver_agent.core import ReceiverCore
 from receiver_agent.joining import Joining, plan_joins, read_channels
 from receiver_agent.listeners import Listeners
@@ -45,6 +45,7 @@ class _Member:
         lineup: File | Iterable[File] | None = None,
         encoding: str | None = None,
         poll_port: int = POLL_PORT,
+        name: str | None = None,
     ) -> None:
         """Check the settings, or raise SetupError. Nothing is joined until the receiver starts.
 
@@ -58,6 +59,7 @@ class _Member:
         lineup: a playlist, SDP or CSV file with more groups, or several files.
         encoding: the code page of a line-up that is not Unicode.
         poll_port: the UDP port for polls, where `group` gives none.
+        name: up to 64 bytes of text, under which a source with a roster lists this member.
         """
         files = tuple(map(Path, _texts(lineup)))
         self._selection = Selection(tuple(_texts(group)), files, encoding, poll_port)
@@ -68,6 +70,7 @@ class _Member:
         self._passive = passive
         self._senders = str(source) if source else None, _texts(polls_from)
         self._label = check_label(label)
+        self._name = check_name(name or "")
         self._key_file = None if key_file is None else Path(key_file)
         self._keys = load_keys(self._key_file) if self._key_file else None
         self._interfaces = Interfaces(interface)
@@ -142,6 +145,7 @@ class _Member:
             time.monotonic(),
             keys=self._keys,
             label=self._label,
+            name=self._name,
             passive=self._passive,
             only_from=joining.only_from,
         )

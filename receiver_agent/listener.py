@@ -16,10 +16,12 @@ from agent_common.host.subscriptions import Subscriptions
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import format_endpoint
 from protocol.errors import BadPacketError, Drop
-from protocol.messages import Poll
+from protocol.messages import CUT_OFF_POLLS, Poll
 from receiver_agent.core import MAX_REPLIES_PER_SECOND, Address, ReceiverCore
 from receiver_agent.membership import Membership
 
+GRACE = 0.05
+"""The share of its period by which a poll is late before it counts as missed."""
 CURES = {
     Drop.UNAUTHENTICATED: "give the source and this host the same --key-file, with no NAT between",
     Drop.VERSION: "run the same release of Headcount on both sides",
@@ -39,6 +41,7 @@ class Listener:
         self._traffic: list[asyncio.Task[None]] = []
         self._due = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
+        self._overdue: asyncio.TimerHandle | None = None
 
     async def stop(self) -> None:
         self.membership.close()
@@ -57,8 +60,8 @@ class Listener:
         self._traffic = [asyncio.create_task(job(stream)) for job in (self._listen, self._reply)]
 
     async def _hang_up(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+        for timer in filter(None, (self._timer, self._overdue)):
+            timer.cancel()
         if self._stream:
             self._stream.close()
         await cancel(self._traffic)
@@ -88,7 +91,22 @@ class Listener:
         if isinstance(taken, Poll):
             self._warnings.once("%s: hearing polls from %s", self.core.group, sender[0])
             self.membership.heard(taken, now)
+            if self.membership.joining.passive:
+                self._await_poll(taken.holds * taken.interval, CUT_OFF_POLLS, GRACE)
         self._set_timer()
+
+    def _await_poll(self, period: float, looks: int, grace: float = 0.0) -> None:
+        if self._overdue:
+            self._overdue.cancel()
+        loop = asyncio.get_running_loop()
+        self._overdue = loop.call_later(period * (1 + grace), self._poll_missed, period, looks)
+
+    def _poll_missed(self, period: float, looks: int) -> None:
+        """Either it was lost or the application has left, and the source must not confuse them."""
+        if self.membership.is_deserted():
+            self.core.step_away()
+        elif looks > 1:
+            self._await_poll(period, looks - 1)
 
     async def _reply(self, stream: DatagramServer) -> None:
         while True:

@@ -59,6 +59,12 @@ class Membership:
     def is_quiet(self, now: float) -> bool:
         return now >= self._heard_at + CHECK_SECONDS
 
+    def is_deserted(self) -> bool:
+        """Whether the kernel says that no application is subscribed, where we listen."""
+        table = Subscriptions()
+        subscribed = applications(self.joining, table, None)
+        return table.readable and not any(self._ifindex in (0, it.ifindex) for it in subscribed)
+
     def check(self, now: float, table: Subscriptions) -> socket.socket | None:
         """Mend what can be mended. A socket returned replaces the last, and is the caller's."""
         joining, link = self.joining, None

@@ -29,6 +29,11 @@ and the line-ups."""
     help="Up to 32 bytes, such as a site's name, by which the source breaks its count down.",
 )
 @click.option(
+    "--name",
+    envvar="HEADCOUNT_NAME",
+    help="Up to 64 bytes, such as the host's name, for a source's roster.  [default: its address]",
+)
+@click.option(
     "--status-file",
     type=click.Path(path_type=Path, dir_okay=False, readable=False),
     metavar="FILE",

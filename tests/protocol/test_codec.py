@@ -24,6 +24,7 @@ polls = st.builds(
     holds=st.integers(1, 1000),
     independent=st.booleans(),
     gives_receipts=st.booleans(),
+    wants_names=st.booleans(),
     recheck=st.builds(Slice, words, phases, st.integers(0, RING)),
     origin=st.tuples(st.sampled_from(["10.0.0.1", "fe80::1", "::1"]), st.integers(0, 65535)),
 )
@@ -35,6 +36,7 @@ acks = st.builds(
     label=st.text(max_size=32).filter(lambda text: len(text.encode()) <= 32),
     degraded=st.booleans(),
     recheck=st.booleans(),
+    name=st.text(max_size=16),
 )
 messages = polls | acks | st.builds(Stop, *ids, st.integers(0, RING))
 messages |= st.builds(Probe, *ids) | st.builds(Receipt, *ids)
@@ -56,7 +58,14 @@ def test_a_message_survives_the_wire(message):
 
 @given(polls, acks)
 def test_an_ack_is_never_larger_than_a_poll(poll, ack):
-    assert len(encode(ack, KEY)) < len(encode(poll, KEY))
+    longest = ack._replace(label="l" * 32, name="n" * 64 * poll.wants_names)
+    assert len(encode(longest, KEY)) < len(encode(poll, KEY))
+
+
+def test_a_poll_without_room_for_names_gets_none():
+    unpadded = bytearray(encode(POLL))
+    unpadded[7] = encode(POLL._replace(wants_names=True))[7]
+    assert not decode(bytes(unpadded)).wants_names
 
 
 @st.composite
@@ -108,6 +117,7 @@ def test_another_version_is_named_as_such():
         Stop(1, 2, 3, RING + 1),
         Ack(1, 2, 3, RING, 0.0),
         Ack(1, 2, 3, 0, 0.0, "x" * 33),
+        Ack(1, 2, 3, 0, 0.0, name="x" * 65),
     ],
 )
 def test_a_field_out_of_range_is_malformed(message):
