@@ -28,7 +28,7 @@ class Planner:
         self, census: Census, probability: float, window: float, shape: float, settled: bool
     ) -> Poll:
         """The next round's poll. `settled` lets it hold for several rounds."""
-        # With everyone asked, a new salt changes nothing but to blind the ledger.
+        # With everyone asked, a new salt changes nothing but to blind the ledger and the roll.
         independent = not self._settings.sweeps and probability < 1
         asked, recheck = self._slices(census, probability, independent)
         steady = settled and not census.doubted and not census.delivery.unsure
@@ -61,7 +61,7 @@ class Planner:
 
         if independent:
             asked = Slice(self._rng.getrandbits(64), 0, width)
-        elif last:
+        elif last and last.salt == self._salt:
             asked = Slice(last.salt, (last.cursor + last.width) % RING, width)
         else:
             asked = Slice(self._salt, 0, width)

@@ -3,22 +3,36 @@
 Each sample is compared with the ledger, yields trials of delivery, and corrects the estimator.
 An estimator may also doubt a sample that falls short. A doubted sample changes nothing:
 its slice is asked again, and the new answer takes its place.
+
+An estimator that is made for a sweep has two shortcuts. It rests while the group is asked whole
+(roll_call.py), and it takes calm rounds several at a time (backlog.py).
 """
 
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from protocol.sampling import Slice
+import numpy as np
+
+from protocol.sampling import RING, Slice
+from source_agent.estimation.backlog import MAX_WIDTH, Backlog
 from source_agent.estimation.evidence.churn import Churn
-from source_agent.estimation.evidence.delivery import Delivery, trials_against
+from source_agent.estimation.evidence.delivery import Delivery, Trials, trials_against
 from source_agent.estimation.evidence.ledger import Ledger
 from source_agent.estimation.evidence.observation import Estimate, Observation
-from source_agent.estimation.evidence.sample import Sample
+from source_agent.estimation.evidence.presence.beliefs import FIRST_LAPS, Presence
+from source_agent.estimation.evidence.presence.turn import turn_of
+from source_agent.estimation.evidence.sample import Codes, Floats, Offsets, Sample
 from source_agent.estimation.evidence.shares import Shares
-from source_agent.estimation.filters.interface import Estimator, Review
+from source_agent.estimation.filters.interface import Estimator, Lap, Review, SweepEstimator
+from source_agent.estimation.refinement import Tally, refine
+from source_agent.estimation.roll_call import RollCall
 
 Z_95 = 1.96
+MAX_FOLLOWED, MAX_FOLLOWED_A_ROUND = 100_000, 20_000
+"""Past either, a group's members are not followed one by one."""
+COUNTED_CHURN = 0.1
+"""From this p up, joins and leaves are counted. Below it they are read from the ages."""
 
 
 class Members(NamedTuple):
@@ -29,18 +43,34 @@ class Members(NamedTuple):
     high: float
 
 
+class Roll(NamedTuple):
+    """Every member that is known, in order of phase. A belief of 0.5 or more means present."""
+
+    phases: Offsets
+    beliefs: Floats
+
+
 class Census:
     def __init__(self, estimator: Estimator) -> None:
         self.delivery = Delivery()
         self.churn = Churn()
         self.shares = Shares()
         self._estimator = estimator
+        self._sweeper = estimator if isinstance(estimator, SweepEstimator) else None
         self._ledger = Ledger()
+        self._presence: Presence | None = None
+        self._roll_call: RollCall | None = None
+        self._backlog: Backlog | None = None
         self._last_was_short = False
         self._estimate: Estimate | None = None
+        """The estimator's own."""
+        self._lap: tuple[Lap, Tally] | None = None
+        self._members: Members | None = None
         self._stood = 0.0
         """The count after the last sample that stands."""
         self._time: float | None = None
+        """The estimator's clock. None until it has something to go on."""
+        self._probed = 0.0
         self._last: Sample | None = None
         self._doubted: list[Sample] = []
 
@@ -55,32 +85,119 @@ class Census:
         return self._doubted[-1].answers.slice if self._doubted else None
 
     def members(self) -> Members | None:
-        if not self._estimate:
-            return None
-        mean, delivery = self._count, self.delivery
-        variance = self._estimate.variance + delivery.variance * (mean / delivery.ratio) ** 2
-        margin = Z_95 * math.sqrt(max(0.0, variance))
-        return Members(mean, max(0.0, mean - margin), mean + margin)
+        return self._members
 
-    @property
-    def _count(self) -> float:
-        least, most = self.shares.bounds() if self._estimator.heeds_members else (0.0, math.inf)
-        return min(most, max(least, self._estimate.mean)) if self._estimate else 0.0
+    def roll(self) -> Roll | None:
+        """None unless every member is followed, and has had a turn. It changes nothing."""
+        if not (self._presence and self._last):
+            return None
+        if self._roll_call:
+            answers = self._last.answers
+            heard = (answers.offsets + answers.slice.cursor) % RING
+            silent = dict(self._roll_call.beliefs())
+        elif self._ledger.complete:
+            waiting = [it.answers for it in self._backlog.samples] if self._backlog else []
+            recent = [(it.offsets + it.slice.cursor) % RING for it in waiting]
+            heard = np.unique(np.concatenate([self._ledger.phases(), *recent]))
+            silent = {member.phase: member.benefit for member in self._presence.silent}
+        else:
+            return None
+        phases = np.concatenate([heard, np.fromiter(silent, np.int64)])
+        beliefs = np.concatenate([np.ones(len(heard)), np.fromiter(silent.values(), float)])
+        phases, first = np.unique(phases, return_index=True)
+        return Roll(phases, beliefs[first])
 
     def wait(self, time: float) -> None:
         """A round that was no observation says nothing of the group: only uncertainty moves."""
-        self._predict(time)
-        if self._last:
+        if self._roll_call and self._presence and self._last:
+            count, variance = self._roll_call.estimate
+            changes = 2 * self._presence.hazard * count * (time - self._last.time)
+            self._members = _interval(count, variance + changes)
+            return
+        self._clear_backlog()
+        if self._time is not None:
+            self._predict(time)
             self._estimate = self._estimator.estimate()
+            self._lap = None
+            self._show(time)
 
     def observe(self, sample: Sample) -> bool:
         """Take in a round. Returns whether it stands."""
-        self._predict(sample.time)
+        asked, last, roll_call = sample.answers.slice, self._last, self._roll_call
+        if roll_call and last and asked == last.answers.slice and roll_call.repeats(sample, last):
+            self._last = sample
+            return True
+        if self._sweeper and asked.width == RING and sample.answers.count <= MAX_FOLLOWED_A_ROUND:
+            self._call_roll(sample, self._sweeper)
+        elif not self._probes_in_vain(sample):
+            self._resume_sampling()
+            if not self._observe_part(sample):
+                return False
+        self._last, self._doubted = sample, []
+        return True
+
+    def _call_roll(self, sample: Sample, sweeper: SweepEstimator) -> None:
+        last, roll_call = self._last, self._roll_call
+        if roll_call and last and sample.answers.slice == last.answers.slice:
+            roll_call.catch_up(last)
+            turn = roll_call.compare(sample, last)
+        else:
+            self._clear_backlog()
+            recall = self._ledger.recall(sample.answers.slice)
+            if not (self._presence and recall.continues) or roll_call:
+                self._presence = Presence(sample.time)
+            turn = turn_of(sample, Observation(sample.answers, recall, 1.0), self.shares.names)
+            self._roll_call = roll_call = RollCall(self._presence, self.delivery, self.shares)
+            self.churn.count_from(self._presence.turnover)
+            self._ledger, self._time, self._lap, self._last_was_short = Ledger(), None, None, False
+            sweeper.rest()
+        roll_call.observe(sample, turn)
+        self._members = _interval(*roll_call.estimate)
+
+    def _resume_sampling(self) -> None:
+        """Hand what the last whole round showed to the parts that rested."""
+        roll_call, last, presence = self._roll_call, self._last, self._presence
+        if not (roll_call and last and presence and self._sweeper):
+            return
+        roll_call.catch_up(last)
+        codes = self.shares.resume(last, self.delivery.ratio)
+        self._ledger.record(last, self._ledger.recall(last.answers.slice), codes)
+        self._estimate, self._stood = roll_call.estimate, roll_call.estimate.mean
+        self._sweeper.resume(self._stood, last.answers.count, self.delivery.ratio, presence.hazard)
+        self._roll_call, self._time = None, last.time
+
+    def _probes_in_vain(self, sample: Sample) -> bool:
+        """While p climbs toward an empty group, there is nothing to start the filters for."""
+        p = sample.answers.slice.probability
+        started = self._time is not None or self._roll_call
+        if started or not self._sweeper or sample.answers.count or p <= 2 * self._probed:
+            return False
+        self._probed += p
         recall = self._ledger.recall(sample.answers.slice)
-        since_poll = sample.time - sample.polled_at
-        observation = Observation(
-            sample.answers, recall, self.delivery.ratio, since_poll, sample.time
-        )
+        self._ledger.record(sample, recall, recall.codes[:0])
+        self._members = _interval(0.0, (1 + 1 / p) / p)
+        return True
+
+    def _observe_part(self, sample: Sample) -> bool:
+        backlog = self._backlog
+        if backlog and self._follows_on(sample) and backlog.add(sample, self.shares.degraded):
+            self._try_delivery(sample)
+            self._last_was_short = False
+            if backlog.full or self.delivery.unsure:
+                self._clear_backlog()
+                self._open_backlog(sample)
+        else:
+            self._clear_backlog()
+            if not self._observe_alone(sample):
+                return False
+            self._open_backlog(sample)
+        self._stood = self._show(sample.time)
+        self.shares.settle(self._stood)
+        return True
+
+    def _observe_alone(self, sample: Sample) -> bool:
+        self._predict(sample.time)
+        observation = self._observation(sample, since_poll=sample.time - sample.polled_at)
         review, codes = Review(), self.shares.encode(sample)
         if self._estimate:
             review = self._estimator.review(observation, self._estimate, len(self._doubted))
@@ -88,28 +205,101 @@ class Census:
             self._doubted.append(sample)
             if review.meanwhile:
                 self.shares.suppose(observation, codes, self._stood)
-                self._estimate = review.meanwhile
+                self._estimate, self._lap = review.meanwhile, None
+                self._show(sample.time)
             return False
-
         self._try_delivery(sample)
-        lap = self.delivery.observe_lap(sample, recall)
+        self._correct(sample, observation, codes)
+        self._last_was_short = review.short
+        return True
+
+    def _observation(self, sample: Sample, since_poll: float) -> Observation:
+        recall, ratio = self._ledger.recall(sample.answers.slice), self.delivery.ratio
+        return Observation(sample.answers, recall, ratio, since_poll, sample.time, sample.rounds)
+
+    def _correct(self, sample: Sample, observation: Observation, codes: Codes) -> None:
+        trials = self.delivery.observe_lap(sample, observation)
         if observation.delivery != self.delivery.ratio:
             observation = replace(observation, delivery=self.delivery.ratio)
         self._estimator.correct(observation)
         self._estimate = self._estimator.estimate()
-        self._ledger.record(sample, recall, codes)
+        self._follow_members(sample, observation, trials)
+        self._ledger.record(sample, observation.recall, codes)
+        self._tally_lap(observation)
         self.shares.observe(sample, observation, codes, self._stood)
-        self._stood = self._count
-        self.shares.settle(self._stood)
-        self.churn.departures.observe(observation, lap, self.delivery)
+        self.churn.departures.observe(observation, trials, self.delivery)
         # Newcomers hear of a poll's later rounds from nobody, so those show too few of them.
-        if not since_poll:
+        if not observation.since_poll:
             self.churn.correct(observation)
-        self._last, self._last_was_short, self._doubted = sample, review.short, []
-        return True
+
+    def _follow_members(self, sample: Sample, observation: Observation, trials: Trials) -> None:
+        recall, presence = observation.recall, self._presence
+        known = self._ledger.size + (len(presence.silent) if presence else 0)
+        crowded = max(sample.answers.count, len(recall.offsets)) > MAX_FOLLOWED_A_ROUND
+        if crowded or known > MAX_FOLLOWED or not recall.room:
+            presence = None
+        elif recall.continues or sample.answers.slice.width == RING:
+            presence = presence if presence and recall.continues else Presence(sample.time)
+            turn = turn_of(sample, observation, self.shares.names)
+            presence.note_surplus(trials, turn.gap)
+            presence.observe(turn, self.delivery, measures_loss=False)
+        else:
+            presence = None
+        self._presence = presence
+        p = sample.answers.slice.probability / sample.rounds
+        counted = presence and p >= COUNTED_CHURN and presence.laps > 1
+        self.churn.count_from(presence.turnover if presence and counted else None)
+
+    def _tally_lap(self, observation: Observation) -> None:
+        presence, self._lap = self._presence, None
+        if not (presence and self._ledger.complete and self._sweeper):
+            self.shares.add_silent(None)
+            return
+        self.shares.add_silent(presence.believed)
+        if presence.laps >= FIRST_LAPS and self.delivery.ratio < 1:
+            members = self._ledger.size + sum(presence.believed.values()) + presence.unheard
+            leaves = members * presence.hazard * (observation.time - self._ledger.oldest)
+            tally = Tally(members, presence.strangers, leaves, 1 - self.delivery.ratio)
+            self._lap = self._sweeper.lap(), tally
+
+    def _follows_on(self, sample: Sample) -> bool:
+        last, asked = self.last_slice, sample.answers.slice
+        return last is not None and asked[:2] == (last.salt, (last.cursor + last.width) % RING)
+
+    def _open_backlog(self, sample: Sample) -> None:
+        salt, cursor, width = sample.answers.slice
+        calm = not (self.delivery.unsure or self.shares.upset or self._last_was_short)
+        thin = 2 * width < MAX_WIDTH and sample.time == sample.polled_at
+        if self._sweeper and self._time is not None and calm and thin and self._follows_on(sample):
+            ahead = self._ledger.recall(Slice(salt, (cursor + width) % RING, MAX_WIDTH))
+            self._backlog = Backlog(self._sweeper.outlook(), ahead, self._time)
+
+    def _clear_backlog(self) -> None:
+        backlog, self._backlog = self._backlog, None
+        if backlog and backlog.samples:
+            merged = backlog.merged()
+            codes = np.concatenate([self.shares.encode(sample) for sample in backlog.samples])
+            self._predict(merged.time)
+            self._correct(merged, self._observation(merged, since_poll=0.0), codes)
+
+    def _show(self, time: float) -> float:
+        """Work out the count that the outside sees, and return it."""
+        assert self._estimate
+        mean, variance = self._estimate
+        backlog, delivery = self._backlog, self.delivery
+        drift = backlog.drift(time) if backlog else 0.0
+        mean = max(0.0, mean + drift + (backlog.news if backlog else 0.0))
+        variance += delivery.variance * (mean / delivery.ratio) ** 2
+        if self._lap:
+            mean, variance = refine(Estimate(mean, variance), *self._lap, drift)
+        if self._sweeper:
+            least, most = self.shares.bounds()
+            mean = min(most, max(least, mean))
+        self._members = _interval(mean, variance)
+        return mean
 
     def _predict(self, time: float) -> None:
-        if self._last and self._time is not None:
+        if self._time is not None:
             self._estimator.predict(time - self._time)
             self.churn.predict(time - self._time)
         self._time = time
@@ -120,8 +310,13 @@ class Census:
             if trials.burst:
                 self._estimator.note_burst()
         # An estimator that sets a burst aside must not be corrected for it as well.
-        elif self._last and sample.rechecked.slice.width and not self._last_was_short:
+        elif self._last and sample.rechecked.count and not self._last_was_short:
             trials = trials_against(self._last, sample, sample.rechecked)
         else:
             return
         self.delivery.observe(trials, sample.time)
+
+
+def _interval(mean: float, variance: float) -> Members:
+    margin = Z_95 * math.sqrt(max(0.0, variance))
+    return Members(mean, max(0.0, mean - margin), mean + margin)

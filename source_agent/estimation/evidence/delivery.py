@@ -9,10 +9,13 @@ change at once. The ledger's trials are free and many, but a lap old.
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from protocol.sampling import RING
-from source_agent.estimation.evidence.ledger import Recall
+from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.evidence.proportion import Proportion
-from source_agent.estimation.evidence.sample import Answers, Floats, Offsets, Sample, among
+from source_agent.estimation.evidence.sample import Answers, Floats, Sample, among
 
 SHORT_LAP = 0.25
 """From this p up, a lap is so short that the ledger's trials count as fresh."""
@@ -24,6 +27,8 @@ AGE_MARGIN = 0.5
 OUTLIER = 8.0
 SETTLING_ROUNDS = 90
 LOSSLESS = 0.995
+STEADY_MEMORY, STEADY_REACH = 900.0, 2.0
+"""Seconds of a longer average, and the standard deviations by which it may differ."""
 STALE_ROUNDS = 600
 """A ratio is forgotten after so many rounds without a trial,"""
 UNLIKELY_SILENCE = 1e-4
@@ -52,15 +57,18 @@ def trials_against(earlier: Sample, later: Sample, answers: Answers) -> Trials:
     """Compare `answers`, from the later round, with an earlier round that covered their slice."""
     then = earlier.answers.offsets - (answers.slice.cursor - earlier.answers.slice.cursor) % RING
     then = then[(then >= 0) & (then < answers.slice.width)]
-    return _trials(answers, then, later, earlier.polled_at)
+    return _trials(answers, among(answers.offsets, then), len(then), later, earlier.polled_at)
 
 
-def _trials(answers: Answers, then: Offsets, now: Sample, asked_at: Floats | float) -> Trials:
-    heard = among(answers.offsets, then)
+def _trials(
+    answers: Answers, heard: NDArray[np.bool_], before: int, now: Sample, asked_at: Floats | float
+) -> Trials:
+    """`heard` says which of the answers were among the `before` who answered at `asked_at`."""
+    latest = now.time if now.rounds == 1 else 2 * now.time - now.polled_at
     # Whoever answers two rounds of one poll heard that poll, so they say nothing of lost polls.
-    valid = (answers.ages > now.time - asked_at + AGE_MARGIN) & (asked_at < now.polled_at)
-    successes = int((heard & valid).sum())
-    return Trials(successes, int(valid.sum()) - successes, len(then) - int(heard.sum()))
+    valid = (answers.ages > latest + AGE_MARGIN - asked_at) & (asked_at < now.polled_at)
+    successes, total = int(np.count_nonzero(heard & valid)), int(np.count_nonzero(valid))
+    return Trials(successes, total - successes, before - int(np.count_nonzero(heard)))
 
 
 class Delivery:
@@ -73,6 +81,7 @@ class Delivery:
         self._settling = SETTLING_ROUNDS
         self._untried_rounds = 0
         self._silent_laps = 0.0
+        self._steady_misses = self._steady_trials = self._steady_at = 0.0
 
     @property
     def ratio(self) -> float:
@@ -87,6 +96,18 @@ class Delivery:
         return self._share.mean if self._share.measured else None
 
     @property
+    def misses(self) -> tuple[float, float]:
+        """The misses and the trials that the ratio rests on, less some of their luck."""
+        misses, trials = self._share.failures
+        reach = STEADY_REACH * math.sqrt(misses)
+        steady = trials * self._steady_misses / self._steady_trials if self._steady_trials else 0.0
+        return max(misses - reach, min(misses + reach, steady)) if misses > 20 else misses, trials
+
+    @property
+    def stepped_at(self) -> float:
+        return self._share.stepped_at
+
+    @property
     def unsure(self) -> bool:
         return self._share.suspicious or (self._settling > 0 and self.ratio < LOSSLESS)
 
@@ -98,33 +119,42 @@ class Delivery:
     def observe(self, trials: Trials, time: float) -> None:
         """Take in fresh trials. Those of a burst are true of that round, but of no other."""
         if trials.total and not trials.burst:
-            self._untried_rounds = 0
             stepped_at = self._share.stepped_at
             self._share.observe(trials.heard, trials.total, time)
             if self._share.stepped_at != stepped_at:
                 self._settling = SETTLING_ROUNDS
+                self._steady_misses = self._steady_trials = 0.0
+            self._average(trials, time)
 
-    def observe_lap(self, sample: Sample, recall: Recall) -> Trials:
-        """Take in the ledger's trials, and return them. Called once a round."""
-        self._settling -= 1
-        self._forget_if_stale(sample.answers)
-        asked_at = recall.asked_at(sample.answers.offsets)
-        if sample.answers.slice.probability >= SHORT_LAP:
-            trials = _trials(sample.answers, recall.offsets, sample, asked_at)
+    def observe_lap(self, sample: Sample, observation: Observation) -> Trials:
+        """Take in the ledger's trials, and return them. Called once for each sample."""
+        answers, recall = sample.answers, observation.recall
+        self.pass_rounds(sample.rounds, None if answers.count else answers.slice.probability)
+        asked_at = recall.asked_at(answers.offsets)
+        fresh = answers.slice.probability >= SHORT_LAP
+        if not fresh:
+            asked_at[asked_at < self._share.stepped_at] = -math.inf
+        trials = _trials(answers, observation.known, len(recall.offsets), sample, asked_at)
+        if fresh:
             self.observe(trials, sample.time)
-            return trials
-        asked_at[asked_at < self._share.stepped_at] = -math.inf
-        trials = _trials(sample.answers, recall.offsets, sample, asked_at)
         # A batch that does not fit tells of an outage that is over.
-        if trials.total and self._share.surprise(trials.heard, trials.total) < OUTLIER:
+        elif trials.total and self._share.surprise(trials.heard, trials.total) < OUTLIER:
             self._share.refine(trials.heard, trials.total, sample.time)
-            self._untried_rounds = 0
+            self._average(trials, sample.time)
         return trials
 
-    def _forget_if_stale(self, answers: Answers) -> None:
-        """The next audience may be on another path."""
-        self._untried_rounds += 1
-        self._silent_laps = 0.0 if answers.count else self._silent_laps + answers.slice.probability
+    def _average(self, trials: Trials, time: float) -> None:
+        keep = math.exp(min(0.0, self._steady_at - time) / STEADY_MEMORY)
+        self._steady_misses = keep * self._steady_misses + trials.missed
+        self._steady_trials = keep * self._steady_trials + trials.total
+        self._steady_at, self._untried_rounds = time, 0
+
+    def pass_rounds(self, rounds: int, silent_laps: float | None) -> None:
+        """`silent_laps` is how much of the ring they asked, if nobody at all answered."""
+        self._settling -= rounds
+        self._untried_rounds += rounds
+        self._silent_laps = self._silent_laps + silent_laps if silent_laps else 0.0
         left = self._silent_laps >= 3 and (1 - self.ratio) ** self._silent_laps < UNLIKELY_SILENCE
-        if self._share.measured and (left or self._untried_rounds > STALE_ROUNDS):
+        # The next audience may be on another path.
+        if (left or self._untried_rounds > STALE_ROUNDS) and self._share.measured:
             self._start()

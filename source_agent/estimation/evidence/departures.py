@@ -36,8 +36,12 @@ class Departures:
         self._left = fade * self._left + lap.gone - lap.missed
         size = (observation.answers.count + 1) / observation.probability
         silent = size * (1 - delivery.ratio)
-        clear = self._left > silent + SURE * math.sqrt(silent + 0.1)
-        self._rounds = self._rounds + 1 if clear and (self.seen or not delivery.unsure) else 0
+        # Loss that has just begun silences that many for good. Once past them, less will do.
+        bar = 0.5 * silent if self.seen else silent + SURE * math.sqrt(silent + 0.1)
+        clear = self._left > bar + 1 / math.e
+        self._rounds = (
+            self._rounds + observation.rounds if clear and (self.seen or not delivery.unsure) else 0
+        )
         if observation.recall.complete:
             self._cohort_at, self._shrank = None, self._shrank and self._rounds < LASTING_ROUNDS
         else:

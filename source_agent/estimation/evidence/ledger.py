@@ -48,11 +48,8 @@ class Recall:
     """Whether the ledger will remember this round."""
     codes: Codes
     """The label of each who answered then."""
-
-    @property
-    def complete(self) -> bool:
-        """Whether all of the slice was asked a lap ago."""
-        return bool(self.polled_at.min() > -math.inf)
+    complete: bool
+    """Whether all of the slice was asked a lap ago."""
 
     def asked_at(self, offsets: Offsets) -> Floats:
         return self.polled_at[self.ends.searchsorted(offsets, "right")]
@@ -62,6 +59,28 @@ class Ledger:
     def __init__(self) -> None:
         self._next: tuple[int, int] | None = None
         self._clear()
+
+    @property
+    def complete(self) -> bool:
+        """Whether it holds the whole of the last lap."""
+        return not self._blank
+
+    @property
+    def size(self) -> int:
+        return self._phases
+
+    @property
+    def oldest(self) -> float:
+        """When the arc at the cursor was last asked."""
+        return self._visits[0].polled_at
+
+    def phases(self) -> Offsets:
+        """Everyone in it."""
+        parts, start = [], self._next[1] if self._next else 0
+        for visit in self._visits:
+            parts.append(visit.offsets + start)
+            start += visit.width
+        return np.concatenate(parts) % RING
 
     def recall(self, asked: Slice) -> Recall:
         continues = self._next == (asked.salt, asked.cursor)
@@ -79,7 +98,8 @@ class Ledger:
         polled_at = np.array(times, float)
         fits = self._phases - len(heard) < MAX_PHASES and len(self._visits) - len(ends) < MAX_VISITS
         labels = np.concatenate(codes)[: len(heard)]
-        return Recall(heard, np.array(ends), polled_at, continues, fits or not continues, labels)
+        room, complete = fits or not continues, -math.inf not in times
+        return Recall(heard, np.array(ends), polled_at, continues, room, labels, complete)
 
     def record(self, sample: Sample, recall: Recall, codes: Codes) -> None:
         salt, cursor, width = sample.answers.slice
@@ -87,6 +107,7 @@ class Ledger:
             self._clear()
         self._next = salt, (cursor + width) % RING
         self._forget(width)
+        self._blank += 0 if recall.room else width
         if recall.room:
             self._visits.append(_Visit(width, sample.answers.offsets, sample.polled_at, codes))
             self._phases += sample.answers.count
@@ -98,10 +119,12 @@ class Ledger:
     def _clear(self) -> None:
         self._visits = deque([_Visit(RING)])
         self._phases = 0
+        self._blank = RING
 
     def _forget(self, width: int) -> None:
         while width > 0:
             visit = self._visits.popleft()
+            self._blank -= min(width, visit.width) if visit.blank else 0
             rest = visit.offsets[visit.offsets.searchsorted(width) :] - width
             self._phases -= len(visit.offsets) - len(rest)
             if visit.width > width:

@@ -1,9 +1,11 @@
 """What an estimator takes and gives. It sees ACKs and the clock, and nothing else."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from source_agent.estimation.evidence.ledger import Recall
 from source_agent.estimation.evidence.sample import Answers, among
@@ -20,6 +22,8 @@ class Observation:
     """Seconds since the poll, in a round that it holds for. Whoever joined since is silent."""
     time: float = 0.0
     """When the round began."""
+    rounds: int = 1
+    """How many calm rounds were merged into this one."""
 
     @property
     def probability(self) -> float:
@@ -27,15 +31,20 @@ class Observation:
         return self.answers.slice.probability * self.delivery
 
     @cached_property
+    def known(self) -> NDArray[np.bool_]:
+        """For each answer, whether its sender answered a lap ago too."""
+        return among(self.answers.offsets, self.recall.offsets)
+
+    @cached_property
     def returned(self) -> int:
         """How many of those who answered a lap ago did so again."""
-        return int(among(self.recall.offsets, self.answers.offsets).sum())
+        return int(np.count_nonzero(self.known))
 
     @property
     def unchanged(self) -> bool:
         """Whether all of the slice was asked a lap ago, and the very same members answered."""
         same = self.returned == self.answers.count == len(self.recall.offsets)
-        return same and bool(self.recall.polled_at.min() > -math.inf)
+        return same and self.recall.complete
 
 
 class Estimate(NamedTuple):

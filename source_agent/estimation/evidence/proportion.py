@@ -93,6 +93,18 @@ class Proportion:
         """Whether a step may have begun."""
         return any(run.evidence > SUSPICIOUS for run in self._runs.values())
 
+    @property
+    def failures(self) -> tuple[float, float]:
+        """The failures and trials that it remembers, or the latest if those are far worse."""
+        if not self._filter:
+            return 0.0, 0.0
+        share, trials = 1 - self._filter.mean, 1 / max(self._doubt, 1e-9)
+        run = self._runs.get(-SMALLEST_STEP)
+        worse = run and run.trials - run.successes > 4 * share * run.trials
+        if run and worse and (share < EDGE or run.evidence > SUSPICIOUS):
+            return run.trials - run.successes, run.trials
+        return share * trials, max(0.0, trials - self._prior[1])
+
     def surprise(self, successes: int, trials: int) -> float:
         """A batch's deviance, allowing for our own uncertainty."""
         if not self._filter:
@@ -124,6 +136,12 @@ class Proportion:
             total = weight + trials
             self._filter = Schaefer((prior * weight + successes) / total, trial_variance / total)
         self._time = time
+
+    def restart(self, share: float, trials: float, time: float) -> None:
+        """Begin again from a share that is worth so many trials."""
+        self._filter = Schaefer(share, WORST_VARIANCE / trials) if trials else None
+        self._time = time
+        self._runs.clear()
 
     def move_to(self, share: float) -> None:
         """Take a share that was learned in another way."""

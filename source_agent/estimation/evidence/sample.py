@@ -40,8 +40,13 @@ class Sample:
     senders: Mapping[tuple[str, bool], Sequence[int]] = field(default_factory=dict)
     """The offsets that answered with each label, well or degraded. In no order, and after a stop
     some lie beyond the slice."""
+    rounds: int = 1
+    """More than one if it is several, merged. `time` is then their middle."""
 
 
 def among(offsets: Offsets, others: Offsets) -> NDArray[np.bool_]:
     """For each offset, whether the sorted `others` has it."""
-    return others.searchsorted(offsets, "right") > others.searchsorted(offsets, "left")
+    if not len(others):
+        return np.zeros(len(offsets), bool)
+    found: NDArray[np.bool_] = others.take(others.searchsorted(offsets), mode="clip") == offsets
+    return found

@@ -1,10 +1,14 @@
 """How the members divide: by label, and into well and degraded.
 
+A group that is asked whole is simply counted. In a sampled one each share is filtered, and the last
+lap's own count of a label is used for as long as it agrees with that.
+
 Receivers choose their labels, so at most MAX_LABELS are followed. The rest count as
 OTHER_LABELS until one of those expires, EXPIRY_ROUNDS after it was last heard.
 """
 
-from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,105 +22,209 @@ EXPIRY_ROUNDS = 300
 OTHER_LABELS = "(other)"
 NO_LABEL = "(none)"
 DRIFT = 3e-6
-CODES = 128
+CODES = 256
+AGREEMENT, STALE_AGREEMENT = 9.0, 2.0
+"""A squared difference, in variances. The second is for a lap that is long enough to lag,"""
+LONG_LAP = 30
+"""which is one of so many rounds."""
+
+
+@dataclass(slots=True)
+class _Label:
+    code: int
+    share: Proportion
+    heard_in: int
+    lap: int = 0
+    """Its members in the ledger."""
 
 
 class Shares:
     def __init__(self) -> None:
+        self.degraded: float | None = None
+        self.names: dict[int, str] = {}
+        """The label behind each code."""
         self._degraded = Proportion(DRIFT)
-        self._labels: dict[str, Proportion] = {}
-        self._heard_in: dict[str, int] = {}
-        self._codes: dict[str, int] = {}
-        self._free_codes = deque(range(CODES))
-        self._round = 0
+        self._labels: dict[str, _Label] = {}
+        self._weights: dict[str, float] = {}
+        """In proportion to each label's members. Empty if no receiver has a label."""
+        self._silent: Mapping[str, float] | None = None
+        self._next_code = self._round = 0
         self._recent_acks = 0.0
         self._upset = self._shown = Upset()
 
     @property
-    def degraded(self) -> float | None:
-        return self._degraded.mean if self._degraded.measured else None
+    def upset(self) -> bool:
+        return self._shown.active
 
     def by_label(self, members: float) -> dict[str, float]:
         """Members by label, adding up to `members`. Empty if no receiver has a label."""
         if self._shown.active:
             return self._shown.divide(members)
-        total = sum(share.mean for share in self._labels.values())
-        if not total or self._labels.keys() == {NO_LABEL}:
+        if not self._weights:
             return {}
-        return {label: members * share.mean / total for label, share in self._labels.items()}
+        scale = members / (sum(self._weights.values()) or 1.0)
+        return {label: scale * weight for label, weight in self._weights.items()}
 
     def bounds(self) -> tuple[float, float]:
         """The least and the most that the group can be, by what is known of each label."""
         return self._shown.bounds()
 
+    def name_of(self, label: str) -> str:
+        """What a label that a receiver sent is counted as."""
+        name = _printable(label) or NO_LABEL
+        return name if name in self._labels else OTHER_LABELS
+
+    def pass_rounds(self, rounds: int) -> None:
+        self._round += rounds
+
+    def count_whole(
+        self, heard: Mapping[tuple[str, bool], int], silent: Iterable[tuple[str, bool]]
+    ) -> dict[str, int]:
+        """Take each status's answers to a whole round, and that of each silent member who counts.
+
+        Returns the answers by label.
+        """
+        self._round += 1
+        counts: dict[str, int] = {}
+        degraded = 0
+        for (label, bad), count in sorted(heard.items(), key=lambda item: -item[1]):
+            name = self._admit(label)
+            counts[name] = counts.get(name, 0) + count
+            degraded += bad * count
+        self._expire()
+        weights: dict[str, float] = {name: counts.get(name, 0) for name in self._labels}
+        for name, bad in silent:
+            weights[name] = weights.get(name, 0) + 1
+            degraded += bad
+        total = sum(weights.values())
+        self.degraded = degraded / total if total else None
+        self._weights = {} if weights.keys() == {NO_LABEL} else weights
+        if self._shown.active or self._upset.active:
+            self._upset = self._shown = Upset()
+        return counts
+
+    def resume(self, last: Sample, delivery: float) -> Codes:
+        """Start sampling from the last whole round. Returns its codes."""
+        codes = self.encode(last)
+        heard, total = np.bincount(codes, minlength=CODES).tolist(), sum(self._weights.values())
+        self._recent_acks = len(codes)
+        for name, label in self._labels.items():
+            label.share, label.lap = Proportion(DRIFT), heard[label.code]
+            share = self._weights.get(name, 0) / total if total else float(bool(label.lap))
+            label.share.restart(share, 5 * len(codes), last.time)
+        self._degraded.restart(self.degraded or 0.0, 5 * len(codes), last.time)
+        self._upset = self._shown = Upset()
+        self._upset.resume(len(codes), delivery)
+        return codes
+
     def encode(self, sample: Sample) -> Codes:
         """A small number for each answer's label."""
         offsets = sample.answers.offsets
-        codes = np.zeros(len(offsets), np.uint8)
-        for (label, _), senders in sorted(sample.senders.items(), key=lambda it: -len(it[1])):
-            if senders:
+        codes = np.empty(len(offsets), np.uint8)
+        statuses = sorted(sample.senders.items(), key=lambda item: -len(item[1]))
+        for rank, ((label, _), senders) in enumerate(statuses):
+            if senders and rank:
                 places = offsets.searchsorted(senders)
-                codes[places[places < len(offsets)]] = self._admit(_printable(label) or NO_LABEL)
+                codes[places[places < len(offsets)]] = self._labels[self._admit(label)].code
+            elif senders:
+                codes.fill(self._labels[self._admit(label)].code)
         return codes
+
+    def add_silent(self, believed: Mapping[str, float] | None) -> None:
+        """Give the members by label who were silent in the last lap, or None if not known."""
+        self._silent = believed
 
     def suppose(self, observation: Observation, codes: Codes, members: float) -> None:
         """Show what a doubted round would mean, until the next one is observed."""
         self._shown = self._upset
         upset = self._upset.branch()
-        self._look_for_upset(upset, observation, codes, members)
+        self._look_for_upset(upset, self._turnouts(observation, codes), observation, members)
         self._shown = upset
 
     def observe(
         self, sample: Sample, observation: Observation, codes: Codes, members: float
     ) -> None:
         """`members` is the count as it stood before the round."""
-        self._round += 1
-        self._shown, coverage = self._upset, observation.probability
-        self._look_for_upset(self._upset, observation, codes, members)
-        counts, trials = np.bincount(codes, minlength=CODES).tolist(), len(codes)
-        self._recent_acks = 0.95 * self._recent_acks + trials
+        self._round += sample.rounds
+        self._shown, coverage, recall = self._upset, observation.probability, observation.recall
+        turnouts = self._turnouts(observation, codes)
+        self._look_for_upset(self._upset, turnouts, observation, members)
+        self._recent_acks = 0.95**sample.rounds * self._recent_acks + len(codes)
         self._degraded.observe(sample.degraded, sum(sample.labels.values()), sample.time, coverage)
-        for label, share in list(self._labels.items()):
+        self.degraded = self._degraded.mean if self._degraded.measured else None
+        for name, label in self._labels.items():
+            heard, before = int(turnouts[name].heard), int(turnouts[name].before)
+            label.lap = max(0, label.lap - before) * recall.continues + heard * recall.room
             if not self._upset.active:
-                share.observe(counts[self._codes[label]], trials, sample.time, coverage)
-            if self._round - self._heard_in[label] >= EXPIRY_ROUNDS:
-                del self._labels[label], self._heard_in[label]
-                self._free_codes.append(self._codes.pop(label))
+                label.share.observe(heard, len(codes), sample.time, coverage)
+        self._expire()
+        long_lap = observation.answers.slice.probability * LONG_LAP < sample.rounds
+        self._weigh(STALE_AGREEMENT if long_lap else AGREEMENT)
 
     def settle(self, members: float) -> None:
         """Keep the shares at what an upset shows, so that its end moves nothing."""
         if self._upset.active and members:
-            for label, size in self._upset.divide(members).items():
-                if label in self._labels:
-                    self._labels[label].move_to(size / members)
+            for name, size in self._upset.divide(members).items():
+                if name in self._labels:
+                    self._labels[name].share.move_to(size / members)
 
-    def _look_for_upset(
-        self, upset: Upset, observation: Observation, codes: Codes, members: float
-    ) -> None:
-        if len(self._labels) < 2:
-            upset.active = False
+    def _weigh(self, agreement: float) -> None:
+        labels, silent = self._labels, self._silent
+        if labels.keys() <= {NO_LABEL} or not any(it.share.mean for it in labels.values()):
+            self._weights = {}
             return
-        recall, answers = observation.recall, observation.answers
-        back = recall.codes[among(recall.offsets, answers.offsets)]
-        back = back[back == codes[among(answers.offsets, recall.offsets)]]
+        self._weights = {name: label.share.mean for name, label in labels.items()}
+        if silent is not None and (heard := sum(label.lap for label in labels.values())):
+            for name, label in labels.items():
+                share = label.share.mean
+                noise = label.share.variance + (share * (1 - share) + 1 / heard) / heard / 4
+                agrees = (label.lap / heard - share) ** 2 < agreement * noise
+                members = label.lap if agrees else share * heard
+                self._weights[name] = members + max(0.0, silent.get(name, 0.0))
+
+    def _turnouts(self, observation: Observation, codes: Codes) -> dict[str, Turnout]:
+        recall, chance = observation.recall, observation.probability
+        if len(self._labels) < 2:
+            turnout = Turnout(len(codes), len(recall.offsets), observation.returned, chance)
+            return dict.fromkeys(self._labels, turnout)
+        back = recall.codes[among(recall.offsets, observation.answers.offsets)]
+        back = back[back == codes[observation.known]]
         now, then, both = (
             np.bincount(it, minlength=CODES).tolist() for it in (codes, recall.codes, back)
         )
-        turnouts = {
-            label: Turnout(now[code], then[code], both[code], observation.probability)
-            for label, code in self._codes.items()
+        return {
+            name: Turnout(now[label.code], then[label.code], both[label.code], chance)
+            for name, label in self._labels.items()
         }
-        upset.observe(turnouts, self.by_label(members), answers.slice.probability, recall.complete)
 
-    def _admit(self, label: str) -> int:
-        if label not in self._labels and len(self._labels) >= MAX_LABELS:
-            label = OTHER_LABELS
-        if label not in self._labels:
+    def _look_for_upset(
+        self, upset: Upset, turnouts: dict[str, Turnout], observation: Observation, members: float
+    ) -> None:
+        if len(turnouts) < 2:
+            upset.active = False
+        else:
+            p, compared = observation.answers.slice.probability, observation.recall.complete
+            upset.observe(turnouts, self.by_label(members), p, compared)
+
+    def _admit(self, label: str) -> str:
+        name = _printable(label) or NO_LABEL
+        if name not in self._labels and len(self._labels) >= MAX_LABELS:
+            name = OTHER_LABELS
+        if name not in self._labels:
+            # Codes go round, since the ledger may still hold that of a label that has expired.
+            while self._next_code in self.names:
+                self._next_code = (self._next_code + 1) % CODES
+            code, self._next_code = self._next_code, (self._next_code + 1) % CODES
             # The recent rounds in which it was not heard are evidence too.
-            self._labels[label] = Proportion(DRIFT, prior=0.0, prior_trials=self._recent_acks)
-            self._codes[label] = self._free_codes.popleft()
-        self._heard_in[label] = self._round
-        return self._codes[label]
+            share = Proportion(DRIFT, prior=0.0, prior_trials=self._recent_acks)
+            self._labels[name], self.names[code] = _Label(code, share, self._round), name
+        self._labels[name].heard_in = self._round
+        return name
+
+    def _expire(self) -> None:
+        for name, label in list(self._labels.items()):
+            if self._round - label.heard_in >= EXPIRY_ROUNDS:
+                del self._labels[name], self.names[label.code]
 
 
 def _printable(label: str) -> str:

@@ -42,4 +42,4 @@ class Shortfalls:
         """Learn what is normal from a round that stands."""
         before = len(observation.recall.offsets)
         self._returning.observe(observation.returned, before, observation.time)
-        self._wary_rounds -= 1
+        self._wary_rounds -= observation.rounds

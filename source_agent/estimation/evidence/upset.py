@@ -71,6 +71,12 @@ class Upset:
         other._labels = {name: replace(label) for name, label in self._labels.items()}
         return other
 
+    def resume(self, members: int, delivery: float) -> None:
+        """Start from a whole round, which gave the sizes exactly."""
+        self._heard, self._compared = math.inf, True
+        self._before = 10.0 * (members + 1)
+        self._back = delivery * self._before
+
     def observe(
         self, turnouts: dict[str, Turnout], sizes: dict[str, float], p: float, compared: bool
     ) -> None:

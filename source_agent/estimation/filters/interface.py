@@ -1,10 +1,12 @@
 """What every estimator is. To add one, write a subclass and give it a row in catalogue.py."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from source_agent.estimation.evidence.observation import Estimate, Observation
+from source_agent.estimation.evidence.sample import Floats
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,6 @@ class Review(NamedTuple):
 
 
 class Estimator(ABC):
-    heeds_members = False
-    """Whether what is known of single members may overrule it. A paper's filter stays as it is."""
-
     @abstractmethod
     def predict(self, seconds: float) -> None:
         """Let time pass."""
@@ -56,3 +55,54 @@ class Estimator(ABC):
 
     def note_burst(self) -> None:  # noqa: B027
         """Asking again has shown that a round was short because its packets were lost."""
+
+
+class Outlook(NamedTuple):
+    """What the next few rounds should bring. Levels are of the members whose ACKs arrive."""
+
+    level: float
+    level_slope: float
+    earlier: float
+    """The level when their slices were last asked,"""
+    returns: float
+    """and the chance that a member who was heard then is heard again."""
+    variance: float
+    """Of level − returns·earlier, which is how many are new."""
+    leverage: float
+    """Its covariance with the estimate."""
+    luck: float
+    """What one ACK more than expected adds to the estimate, even if the level is known."""
+    slope: float
+    """The estimate's change in a second."""
+    youth: float
+    youth_of: Callable[[Floats], float]
+    """A count of recent joiners from their ages. `youth` is what the whole ring should give."""
+    reach: int
+    """The width of the ring for which all this holds."""
+
+
+class Lap(NamedTuple):
+    """The group's level: on average while the last lap was asked, and now."""
+
+    mean: float
+    now: float
+
+
+class SweepEstimator(Estimator):
+    """One that is made for members who answer in turn. What is known of each may overrule it."""
+
+    @abstractmethod
+    def rest(self) -> None:
+        """The group is asked whole, and needs no estimator. Let go of what takes memory."""
+
+    @abstractmethod
+    def resume(self, members: float, heard: int, delivery: float, hazard: float) -> None:
+        """Start from a whole round that `heard` answered. A share `hazard` leaves in a second."""
+
+    @abstractmethod
+    def outlook(self) -> Outlook:
+        """Asked only after a `correct`."""
+
+    @abstractmethod
+    def lap(self) -> Lap:
+        """Asked only after a `correct`, once a whole lap has been asked."""

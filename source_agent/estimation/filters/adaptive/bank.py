@@ -46,6 +46,12 @@ class Bank:
         mean = self.weights @ means
         return float(mean), float(self.weights @ (variances + (means - mean) ** 2))
 
+    def covariance(self, first: Floats, second: Floats) -> float:
+        """Of first·state and second·state, over all regimes."""
+        apart = self.means - self.mean
+        within = self.covariances @ first @ second
+        return float(self.weights @ (within + (apart @ first) * (apart @ second)))
+
     def predict(self, motion: Motion, scales: Floats) -> None:
         """Let time pass. `scales` are what the noise in each moving entry is relative to."""
         self._mix(motion.switching)
@@ -70,7 +76,7 @@ class Bank:
         variances += doubt / variances * np.abs(errors)
         gains = leverage / variances[:, None]
         self.means += gains * errors[:, None]
-        self.covariances -= np.einsum("ji,jk->jik", gains, leverage)
+        self.covariances -= gains[:, :, None] @ leverage[:, None]
 
         fit = _log_likelihood(errors, added + doubt / 2, removed + doubt / 2)
         self.weights = self.weights * np.exp(fit - fit.max()) + 1e-200

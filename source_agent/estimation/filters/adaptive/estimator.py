@@ -20,6 +20,7 @@ from source_agent.estimation.evidence.shortfall import Shortfalls
 from source_agent.estimation.filters.adaptive import equations, regimes
 from source_agent.estimation.filters.adaptive.bank import Bank
 from source_agent.estimation.filters.adaptive.motion import (
+    INFLOW,
     LEVEL,
     MOVING,
     RECENT,
@@ -32,7 +33,7 @@ from source_agent.estimation.filters.adaptive.motion import (
 from source_agent.estimation.filters.adaptive.regimes import Cause
 from source_agent.estimation.filters.adaptive.stretches import STATE_SIZE, Stretches
 from source_agent.estimation.filters.adaptive.survival import Survival
-from source_agent.estimation.filters.interface import Estimator, Review
+from source_agent.estimation.filters.interface import Lap, Outlook, Review, SweepEstimator
 
 LEAST_LEVEL = 3.0
 LEAST_TURNOVER = 2e-4
@@ -40,13 +41,16 @@ LEAST_TURNOVER = 2e-4
 LIKELY_TURNOVER = 0.01
 DELIVERY_STEP = 0.04
 """A change of this much in one round is a step in the loss, and no longer its fine-tuning."""
+POLL_MEMORY = 100
+"""Rounds, or a lap if that is shorter."""
 
 
-class Adaptive(Estimator):
-    heeds_members = True
+class Adaptive(SweepEstimator):
+    _bank: Bank
+    _stretches: Stretches
+    """Both exist only from the first round on, and not while it rests."""
 
     def __init__(self) -> None:
-        self._start(count=0, youth=0.0, p=1.0)
         self._survival = Survival()
         self._shortfalls = Shortfalls()
         self._delivery = 1.0
@@ -55,6 +59,21 @@ class Adaptive(Estimator):
         """All the rounds' p, added up."""
         self._unchanged = 0
         """The width of the ring, back from the cursor, that answered just as it did a lap ago."""
+        self._since_poll = 0.0
+        """The mean age of the polls that the last lap answered."""
+
+    def rest(self) -> None:
+        if self._asked:
+            del self._bank, self._stretches
+        self._asked = 0.0
+
+    def resume(self, members: float, heard: int, delivery: float, hazard: float) -> None:
+        self._start(members * delivery, youth=0.0, p=1.0)
+        self._bank.means[:, TURNOVER] = hazard
+        self._stretches.open(self._bank, RING, heard, delivery)
+        self._survival = Survival(hazard, members)
+        self._delivery, self._asked, self._since_poll = delivery, 1.0, 0.0
+        self._unchanged = RING if heard == members else 0
 
     def predict(self, seconds: float) -> None:
         self._interval = seconds = max(seconds, 1e-3)
@@ -94,11 +113,13 @@ class Adaptive(Estimator):
         answers, recall = observation.answers, observation.recall
         p = answers.slice.probability
         youth = equations.youth(np.maximum(answers.ages - observation.since_poll, 0))
-        if abs(observation.delivery / self._delivery - 1) > DELIVERY_STEP:
+        if self._asked and abs(observation.delivery / self._delivery - 1) > DELIVERY_STEP:
             self._allow_for_a_step()
         self._delivery = observation.delivery
         self._survival.note_ages(answers.ages)
         self._unchanged = self._unchanged + answers.slice.width if observation.unchanged else 0
+        weight = min(1.0, max(p, 1 / POLL_MEMORY))
+        self._since_poll += weight * (observation.since_poll - self._since_poll)
         if not recall.continues:
             self._stretches = Stretches()
 
@@ -112,13 +133,50 @@ class Adaptive(Estimator):
             self._stretches.open(self._bank, answers.slice.width, answers.count, self._delivery)
 
     def estimate(self) -> Estimate:
-        lap, returns, delivery = self._stretches.lap, self._returns(self._bank.mean), self._delivery
+        state, lap, delivery = self._bank.mean, self._stretches.lap, self._delivery
+        returns = self._returns(state)
         mean, variance = equations.present_size(self._bank, lap, returns, delivery)
         # Nobody came, left or was lost in a whole lap, so the lap's count is the group.
         size = float(lap.counts.sum()) if self._unchanged >= RING else mean / delivery
-        return Estimate(size, variance / delivery**2)
+        late = self._latecomers(state)
+        return Estimate(size + late, variance / delivery**2 + late)
 
-    def _start(self, count: int, youth: float, p: float) -> None:
+    def outlook(self) -> Outlook:
+        bank, stretches, delivery = self._bank, self._stretches, self._delivery
+        state = bank.mean
+        returns = self._returns(state)
+        slot = int(np.where(stretches.widths, stretches.starts, RING).argmin())
+        chance = 0.0 if stretches.starts[slot] else float(returns[slot])
+        new, size = np.zeros(STATE_SIZE), -returns * stretches.lap.widths
+        new[slot], new[LEVEL], size[LEVEL] = -chance, 1, 1
+        level, inflow, outflow, recent, turnover = state[:MOVING].tolist()
+        # A lap that has repeated the one before is exact, and the round that ends it must not wait.
+        exact = self._unchanged >= RING
+        return Outlook(
+            level=level,
+            level_slope=inflow + outflow,
+            earlier=float(state[slot]),
+            returns=chance,
+            variance=bank.covariance(new, new),
+            leverage=0.0 if exact else bank.covariance(new, size) / delivery,
+            luck=0.0 if exact else 1.0,
+            slope=0.0 if exact else (inflow + outflow) / delivery,
+            youth=max(0.0, 2 * YOUTH * (recent + turnover * max(level, 1))),
+            youth_of=equations.youth,
+            reach=RING if exact else RING - self._unchanged,
+        )
+
+    def lap(self) -> Lap:
+        state, delivery = self._bank.mean, self._delivery
+        now = float(state[LEVEL]) / delivery + self._latecomers(state)
+        return Lap(float(self._stretches.lap.widths @ state) / delivery, now)
+
+    def _latecomers(self, state: Floats) -> float:
+        """Whoever joins while a poll holds has not heard it, and is silent until the next."""
+        joins = float(state[TURNOVER] * state[LEVEL] + state[INFLOW]) / self._delivery
+        return max(0.0, joins) * self._since_poll
+
+    def _start(self, count: float, youth: float, p: float) -> None:
         mean, deviations = np.zeros((2, STATE_SIZE))
         mean[LEVEL], deviations[LEVEL] = count / p, (count + 1) ** 0.5 / p
         mean[RECENT] = deviations[RECENT] = youth / (2 * p * YOUTH)
@@ -146,8 +204,8 @@ class Adaptive(Estimator):
         bank.correct(equations.youth_equation(bank.means, youth, p, level, self._interval / p))
         returns = self._returns(bank.means)
         bank.correct(equations.count_equation(bank.means, count, p, overlap, returns))
-        back = observation.returned
-        self._survival.correct(bank.mean, stretches, self._delivery, overlap.counts, back)
+        back, rounds = observation.returned, observation.rounds
+        self._survival.correct(bank.mean, stretches, self._delivery, overlap.counts, back, rounds)
 
     def _returns(self, states: Floats) -> Floats:
         return self._survival.chances(states, self._stretches, self._delivery)

@@ -15,11 +15,14 @@ from source_agent.estimation.filters.adaptive.stretches import Stretches
 MEMORY_ROUNDS = 200
 MEMORY_LEAVERS = 150
 """The rate of replacement is an average over so many rounds or leavers, whichever is less."""
+KNOWN_SECONDS = 10.0
 
 
 class Survival:
-    def __init__(self) -> None:
-        self._replaced = self._due = self._waited = 0.0
+    def __init__(self, rate: float = 0.0, members: float = 0.0) -> None:
+        """`rate` is what was seen of so many `members` while they were all asked."""
+        self._due = self._waited = KNOWN_SECONDS * members
+        self._replaced = min(0.9, rate) * self._due
         self._ages = self._heard = 0.0
 
     def chances(self, states: Floats, stretches: Stretches, delivery: float) -> Floats:
@@ -31,13 +34,19 @@ class Survival:
         self._ages += float(ages.sum())
 
     def correct(
-        self, state: Floats, stretches: Stretches, delivery: float, before: Floats, back: int
+        self,
+        state: Floats,
+        stretches: Stretches,
+        delivery: float,
+        before: Floats,
+        back: int,
+        rounds: int,
     ) -> None:
         """Of those who were heard `before` in each stretch, `back` have answered again."""
         due = before * _spared(state, stretches, delivery)
         if total := float(due.sum()):
             replaced = total - back
-            keep = math.exp(-1 / MEMORY_ROUNDS - max(replaced, 0) / MEMORY_LEAVERS)
+            keep = math.exp(-rounds / MEMORY_ROUNDS - max(replaced, 0) / MEMORY_LEAVERS)
             self._replaced = keep * self._replaced + replaced
             self._due = keep * self._due + total
             self._waited = keep * self._waited + float(due @ stretches.waits)

@@ -1,0 +1,53 @@
+"""Takes the luck of lost packets out of the count of a sampled group.
+
+The filters divide the last lap's count by the delivery ratio, and so carry the luck of who was
+lost. Presence knows who was silent, and gives that lap's members far more exactly. But it lags, and
+is misled while the rate of leaving changes. So the filters' trend brings it up to date, and it is
+trusted only as far as loss can explain how the two differ.
+"""
+
+import math
+from typing import NamedTuple
+
+from source_agent.estimation.evidence.observation import Estimate
+from source_agent.estimation.filters.interface import Lap
+
+MOST_TURNOVER = 0.25
+"""If a larger share leaves in a lap, who was there two laps ago says little."""
+TRUST, QUIET_TRUST = 4.0, 12.0
+"""The log odds that presence is right: in a busy group, and in one where next to nobody moves."""
+TREND_NOISE = 2.0
+CAUTION = 1.6
+
+
+class Tally(NamedTuple):
+    """The last lap, by presence."""
+
+    members: float
+    joins: float
+    leaves: float
+    loss: float
+    """The share of answers that go missing."""
+
+
+def refine(filtered: Estimate, lap: Lap, tally: Tally, drift: float) -> Estimate:
+    """`drift` is how far the level has moved since `lap` was worked out."""
+    luck = tally.members * tally.loss / (1 - tally.loss)
+    if luck < 1e-3 or tally.leaves > MOST_TURNOVER * tally.members:
+        return filtered
+    changes = tally.joins + tally.leaves
+    replaced = tally.leaves / tally.members / 2
+    trend = lap.now + drift - lap.mean + replaced * (lap.mean - tally.members)
+    # The trend has the luck of loss in it too, and cannot exceed the comings and goings.
+    kept = trend**3 / (trend**2 + TREND_NOISE * luck)
+    kept = max(-changes, min(changes, kept))
+    mean = tally.members + kept
+    variance = CAUTION * changes * (0.5 + tally.loss) + (0.015 * changes) ** 2
+    variance += min((trend - kept) ** 2, changes**2)
+
+    prior = TRUST + (QUIET_TRUST - TRUST) * luck / (luck + changes**2)
+    apart = filtered.mean - mean
+    noise = max(luck, min(4 * luck, filtered.variance / 4)) + 0.2
+    doubt = 1 / (1 + math.exp(prior - min(50.0, apart**2 / (2 * noise))))
+    variance = (1 - doubt) * (min(variance, filtered.variance) + doubt * apart**2)
+    return Estimate(mean + doubt * apart, variance + doubt * filtered.variance)
