@@ -4,14 +4,14 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, intake, live, romera, serf, simulated
+from benchmarks import accuracy, intake, lineup, live, romera, serf, simulated
 
 BENCHMARKS = {
     "accuracy": accuracy.run,
     "intake": intake.run,
     "million": live.million,
     "memory": live.memory,
-    "groups": live.groups,
+    "groups": lineup.run,
     "receiver": live.receiver,
     "serf": serf.run,
     "romera": romera.run,

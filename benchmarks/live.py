@@ -1,18 +1,12 @@
 """Real daemons on loopback, with `headcount swarm` as the audience."""
 
-import asyncio
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from agent_common.host.interfaces import Interface
 from benchmarks.measures import Figure, cpu_seconds, megabytes
-from headcount.lab.audience import Audience
-from headcount.lab.swarm import play
-from protocol.addresses import Group
-from receiver_agent.joining import Joining
 from source_agent.estimation.evidence.ledger import MAX_PHASES
 from tests.support import Process, fetch_json, fresh_group, start_source, wait_for
 
@@ -60,36 +54,6 @@ def memory() -> Iterator[Figure]:
         wait_for(lambda: _groups(source)[0]["acks_total"] > 1.2 * MAX_PHASES, timeout=400, every=2)
         yield Figure("resident at the most", megabytes(source.popen.pid, "VmHWM"), "MB", most=150)
         yield Figure("error", 100 * abs(_groups(source)[0]["members"] / 1e7 - 1), "%")
-
-
-def groups() -> Iterator[Figure]:
-    """One source with 100 groups of 10,000 members, at the default budget."""
-    addresses = [fresh_group() for _ in range(100)]
-
-    async def measure(source: Process) -> list[Figure]:
-        # One process plays all the swarms: a hundred would not fit beside the source.
-        audience, lo = Audience.still(10_000), Interface("lo")
-        async with asyncio.TaskGroup() as tasks:
-            audiences = {Joining(Group.parse(address), lo): audience for address in addresses}
-            tasks.create_task(play(audiences, None, seconds=61))
-            await asyncio.sleep(30)
-            cpu, acks = cpu_seconds(source.popen.pid), _total(source, "acks_total")
-            await asyncio.sleep(30)
-            share = (cpu_seconds(source.popen.pid) - cpu) / 30
-            return [
-                Figure("CPU", 100 * share, "% of a core", most=50),
-                Figure("ACKs", (_total(source, "acks_total") - acks) / 30, "a second", least=9000),
-                Figure("error of the sum", 100 * abs(_total(source, "members") / 1e6 - 1), "%"),
-                Figure("resident", megabytes(source.popen.pid), "MB"),
-            ]
-
-    with start_source(*(f"--group={address}" for address in addresses)) as source:
-        source.wait_for_output("metrics at")
-        yield from asyncio.run(measure(source))
-
-
-def _total(source: Process, field: str) -> float:
-    return sum(group[field] for group in _groups(source))
 
 
 def receiver() -> Iterator[Figure]:

@@ -128,7 +128,7 @@ class Metrics:
         self.text = text
         self.samples = [s for f in text_string_to_metric_families(text) for s in f.samples]
 
-    def get(self, name, **labels):
+    def get(self, name, /, **labels):
         """The value of the one series with this name and these labels. None if it is absent."""
         found = [s for s in self.samples if s.name == name and labels.items() <= s.labels.items()]
         assert len(found) <= 1, f"several series match: {found}"

@@ -12,6 +12,7 @@ from tests.support import (
     refusal,
     run,
     start_source,
+    wait_for,
     wait_for_metric,
 )
 
@@ -96,3 +97,23 @@ def test_an_empty_swarm_runs_for_its_duration():
 )
 def test_refusals(flags, cause):
     assert cause in refusal("swarm", "--group", fresh_group(), *flags)
+
+
+def test_it_spreads_its_members_over_a_lineup_and_most_channels_get_few(tmp_path):
+    prefix = fresh_group().rpartition(".")[0]
+    (file := tmp_path / "tv.txt").write_bytes(
+        "".join(f"频道{n},udp://{prefix}.{n}:1234\n" for n in range(30)).encode("gbk")
+    )
+    flags = "--lineup", file, "--encoding", "gbk", "--poll-port", 7600
+    with (
+        Process("swarm", *flags, "--interface", "lo", "--members", 200),
+        start_source(*flags, "--probability", 1, "--interval", "500ms") as source,
+    ):
+
+        def settled():
+            groups = fetch_json(f"{source.url}/api/v1/groups")["groups"]
+            return sum(group["members"] or 0 for group in groups) == 200 and groups
+
+        groups = wait_for(settled)
+    assert (groups[0]["name"], groups[0]["group"]) == ("频道0", f"{prefix}.0:7600")
+    assert groups[0]["members"] > 50 > 10 > sorted(group["members"] or 0 for group in groups)[15]

@@ -18,6 +18,10 @@ GROUP, GROUP6 = "239.1.2.3", "ff15::1"
 ETH_P_ALL, ETH_P_IP, ETH_P_IPV6 = 0x3, 0x800, 0x86DD
 
 
+def _flag(name, value):
+    return (name, value) if value else ()
+
+
 class Machine(Host):
     def __init__(self, switch, number):
         super().__init__(switch, number)
@@ -32,8 +36,8 @@ class Machine(Host):
         flags = "--interval", interval, *pinned, *flags
         return self._start(Source, "source", group, interface, flags, env)
 
-    def receiver(self, *flags, group=GROUP, interface="eth0", env=None):
-        return self._start(Daemon, "receiver", group, interface, flags, env)
+    def receiver(self, *flags, group=GROUP, interface="eth0", env=None, prefix=()):
+        return self._start(Daemon, "receiver", group, interface, flags, env, prefix)
 
     def members(self, count=1, group=GROUP, interface="eth0", **settings):
         """Receivers in this process, which start far sooner than daemons."""
@@ -43,7 +47,9 @@ class Machine(Host):
 
     def check(self, *flags, group=GROUP, env=None):
         with self.entered():
-            return support.run("check", "--group", group, "--duration", "1.5", *flags, env=env)
+            return support.run(
+                "check", *_flag("--group", group), "--duration", "1.5", *flags, env=env
+            )
 
     def subscribe(self, group=GROUP, sender=None, port=5004, interface="eth0"):
         """An application's socket, joined for one sender or for any."""
@@ -84,17 +90,17 @@ class Machine(Host):
         with self.entered():
             return self.running.enter_context(socket.socket(family, kind, protocol))
 
-    def _start(self, kind, command, group, interface, flags, env):
-        chosen = ["--interface", interface] if interface else []
-        arguments = command, "--group", group, "--listen", "127.0.0.1:0", *chosen, *flags
-        return self.running.enter_context(kind(self, arguments, env))
+    def _start(self, kind, command, group, interface, flags, env, prefix=()):
+        chosen = *_flag("--group", group), *_flag("--interface", interface)
+        arguments = command, "--listen", "127.0.0.1:0", *chosen, *flags
+        return self.running.enter_context(kind(self, arguments, env, prefix))
 
 
 class Daemon(support.Process):
-    def __init__(self, machine, arguments, env):
+    def __init__(self, machine, arguments, env, prefix=()):
         self.machine = machine
         with machine.entered():
-            super().__init__(*arguments, env=env)
+            super().__init__(*arguments, env=env, prefix=prefix)
 
     def scrape(self):
         with self.machine.entered():

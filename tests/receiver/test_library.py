@@ -147,3 +147,17 @@ def test_another_system_gets_a_clear_error(monkeypatch):
     monkeypatch.setattr(sys, "platform", "darwin")
     with pytest.raises(SetupError, match="needs Linux, not darwin"):
         Receiver("239.1.2.3", interface="lo")
+
+
+def test_a_lineup_and_a_url_name_groups_whose_polls_keep_off_the_stream(tmp_path):
+    first, second = (fresh_group().partition(":")[0] for _ in range(2))
+    (file := tmp_path / "tv.txt").write_text(f"News,udp://{first}:7600\n")
+    receiver = ThreadedReceiver(f"rtp://{second}:5004", lineup=file, poll_port=7600, interface="lo")
+    with receiver, HandPoller(f"{first}:7700") as moved, HandPoller(f"{second}:7600") as usual:
+        receiver.report(degraded=True, group=first)
+        assert (moved.ask().degraded, usual.ask().degraded) == (True, False)
+
+
+def test_a_name_goes_only_to_a_source_that_asks(group, poller):
+    with ThreadedReceiver(group, interface="lo", name="srv-7"):
+        assert (poller.ask().name, poller.ask(wants_names=True).name) == ("", "srv-7")
