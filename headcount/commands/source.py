@@ -54,6 +54,12 @@ variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
     metavar="ACKS",
     help="ACKs per second for all groups together.  [default: no cap]",
 )
+@click.option("--roster", is_flag=True, default=None, help="List the members, by name or address.")
+@click.option(
+    "--expect",
+    metavar="FILE",
+    help="Members that should be there, one a line. It implies --roster. SIGHUP reloads.",
+)
 @click.option(
     "--listen",
     metavar="HOST:PORT",
@@ -96,7 +102,8 @@ async def _serve(config: Config) -> None:
 def _print_settings(config: Config, given: Layer) -> None:
     keys = load_keys(config.key_file) if config.key_file else None
     listing = config.read_channels()
-    for note in listing.notes:
+    expected = config.read_expected(listing.channels)
+    for note in *listing.notes, *expected.notes:
         click.echo(f"headcount: {note}", err=True)
     try:
         interfaces = Interfaces(config.interface)
@@ -108,6 +115,8 @@ def _print_settings(config: Config, given: Layer) -> None:
     values = dict(config) | {
         "group": " ".join(map(str, replace(config.selection, lineups=()).load().channels)),
         "lineup": summary(listing.channels, config.lineup) if config.lineup else None,
+        "roster": "on" if config.settings.roster else "off",
+        "expect": f"{config.expect}, with {expected}" if config.expect else None,
         "interface": config.interface or "by route",
         "budget": None if config.probability else config.budget,
         "sampling": "sweep" if config.settings.sweeps else "independent",

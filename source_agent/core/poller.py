@@ -15,6 +15,8 @@ from source_agent.core.budget import Regulator
 from source_agent.core.lateness import Lateness
 from source_agent.core.overload import Overload
 from source_agent.core.planner import Planner
+from source_agent.core.register import Register
+from source_agent.core.roster import Attendance, Room
 from source_agent.core.rounds import PINNED_LIMIT, Load, Round
 from source_agent.core.settings import Settings
 from source_agent.core.sharing import Sharing
@@ -42,6 +44,7 @@ class Shared(NamedTuple):
     overload: Overload
     load: Load
     sharing: Sharing | None
+    room: Room
 
 
 class Poller:
@@ -56,6 +59,9 @@ class Poller:
         """The key that signed the poll in force."""
         self._settings = settings
         self._census = Census(ESTIMATORS[settings.estimator].make(settings))
+        self.register = (
+            Register(group, self._census, shared.room, shared.log) if settings.roster else None
+        )
         self._sharing, self._load = shared.sharing, shared.load
         target = self._sharing.target(None) if self._sharing else settings.target
         self._regulator = Regulator(target, shared=bool(self._sharing))
@@ -104,7 +110,9 @@ class Poller:
             shape = 0.0 if self._pinned else self._regulator.shape(window)
             settled = bool(self._pinned) or not self._regulator.probing
             poll = self._planner.poll(self._census, probability, window, shape, settled)
-            poll = poll._replace(origin=origin or poll.origin, gives_receipts=True)
+            poll = poll._replace(
+                origin=origin or poll.origin, gives_receipts=True, wants_names=self._settings.roster
+            )
             self._round = Round(poll, 0, now, limit, *counters)
             self.key, self._polled_at, self._heard_out = key, now, True
             self._polls += 1
@@ -153,6 +161,12 @@ class Poller:
     def size(self) -> float | None:
         """What the total budget is shared by."""
         return self._regulator.size
+
+    def attendance(self) -> Attendance | None:
+        """None while the roster is off."""
+        if self.register and not self._known:
+            return Attendance([], {}, None, "there is no count yet, or none at present")
+        return self.register.read() if self.register else None
 
     def brief(self) -> Brief:
         members = self._census.members() if self._known else None
@@ -207,10 +221,12 @@ class Poller:
             self._census.wait(sample.time)
             return False
 
-        if self._census.observe(sample):
+        if stands := self._census.observe(sample):
             self._regulator.steer(
                 sample.answers.count, sample.answers.slice.probability, self._sharing
             )
+        if self.register:
+            self.register.round_ended(sample.answers.slice.probability if stands else None, now)
         self._known = bool(self._pinned) or not self._regulator.probing
         self._observed_at = now
         return True

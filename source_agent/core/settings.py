@@ -18,6 +18,8 @@ class Settings(FilterSettings):
     probability: float | None = None
     total_budget: float | None = None
     """ACKs per second for all groups together."""
+    roster: bool = False
+    """Whether to ask for names, and keep a list of the members."""
     estimator: str = DEFAULT_ESTIMATOR
     sampling: Sampling | None = None
     """None chooses what the estimator is made for."""

@@ -8,7 +8,7 @@ import heapq
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from hmac import compare_digest
 from itertools import repeat
 from random import Random
@@ -27,9 +27,11 @@ from protocol.codec import (
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
 from protocol.messages import Ack, Probe, Receipt
+from source_agent.core.identity import Expected
 from source_agent.core.overload import Overload
 from source_agent.core.poller import Poller, Shared
 from source_agent.core.receipts import ReceiptLimit
+from source_agent.core.roster import Attendance, Room
 from source_agent.core.rounds import Load, Round, Tally
 from source_agent.core.settings import Settings
 from source_agent.core.sharing import Sharing, Surge
@@ -64,6 +66,8 @@ class _Route(NamedTuple):
     round: Round
     tally: Tally
     key: Key | None
+    ack: Ack
+    """The first of them."""
 
 
 class Source:
@@ -81,6 +85,9 @@ class Source:
         """Datagrams that could not be laid to any group."""
         self.on_round: Callable[[Poller], object] | None = None
         """Is shown each poller that has just ended a round."""
+        self.keeps_roster = settings.roster
+        self.expecting: set[Group] = set()
+        """The groups in which some member is expected."""
         self._keys = keys
         self._id = rng.getrandbits(64)
         self._log = ThrottledLog(logging.getLogger(__name__))
@@ -92,7 +99,7 @@ class Source:
             self._sharing = Sharing(total * settings.interval, settings.target)
             self._surge = Surge(total, settings.interval)
         self._shared = Shared(
-            self._id, settings, rng, self._log, self.overload, self._load, self._sharing
+            self._id, settings, rng, self._log, self.overload, self._load, self._sharing, Room()
         )
         self._turns = Turns(settings.interval, now)
         self._unused_round = 0
@@ -109,6 +116,8 @@ class Source:
         for poller in [it for it in self._pollers.values() if it.group not in wanted]:
             del self._pollers[poller.group.id]
             self._turns.give_back(poller.turn)
+            if poller.register:
+                poller.register.close()
             # If the group comes back, receivers must not take its polls for replays.
             self._unused_round = max(self._unused_round, poller.unused_round)
         new = [group for group in groups if group.id not in self._pollers]
@@ -168,6 +177,7 @@ class Source:
         """
         outgoing: list[Outgoing] = []
         routes, unpack = self._routes, ACK_PERSONAL.unpack_from
+        load, listing = self._load, self.keeps_roster
         tag_start = -TAG_BYTES if self._keys else None
         for data, sender in zip(datagrams, senders, strict=False):
             envelope = data[:PERSONAL_START] + data[PERSONAL_END:tag_start]
@@ -177,9 +187,13 @@ class Source:
                 if not route:
                     continue
             phase, age = unpack(data, PERSONAL_START)
+            counted = load.acks
             if route.round.add(route.tally, phase, age):
                 stop = encode(route.poller.stop(now), route.poller.key)
                 outgoing.append(Outgoing(route.poller.group, stop, is_poll=False))
+            # A copy of an ACK, sent from elsewhere, must not move its member.
+            if listing and load.acks > counted and sender and (register := route.poller.register):
+                register.hear(phase, route.ack, sender[0], age / 1e3, now)
         if self._surge and self._surge.begins(self._load.acks, now):
             for poller in self._pollers.values():
                 if cut := poller.cut_short(now):
@@ -195,6 +209,15 @@ class Source:
 
     def snapshot(self, group: Group) -> Snapshot:
         return self._pollers[group.id].snapshot()
+
+    def attendance(self, group: Group) -> Attendance | None:
+        return self._pollers[group.id].attendance()
+
+    def expect(self, members: Mapping[Group, Sequence[Expected]]) -> None:
+        self.expecting = set(members)
+        for poller in self._pollers.values():
+            if poller.register:
+                poller.register.expect(members.get(poller.group, ()))
 
     def _share(self, unknown: int = 0) -> None:
         if self._sharing:
@@ -221,7 +244,7 @@ class Source:
             return None
         if len(self._routes) >= MAX_ENVELOPES:
             self._routes.clear()
-        route = _Route(poller, current, current.tally_for(ack), key)
+        route = _Route(poller, current, current.tally_for(ack), key, ack)
         self._routes[envelope] = route
         return route
 

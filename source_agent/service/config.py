@@ -12,7 +12,7 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from agent_common.lineup import Listing, Selection, split_groups
+from agent_common.lineup import Channel, Listing, Selection, split_groups
 from agent_common.settings.layers import (
     Layer,
     from_file,
@@ -22,11 +22,12 @@ from agent_common.settings.layers import (
 )
 from agent_common.settings.toml_file import MAX_ITEMS
 from agent_common.text import parse_duration, shorten
-from protocol.addresses import ACK_PORT, POLL_PORT, parse_endpoint
+from protocol.addresses import ACK_PORT, POLL_PORT, Group, parse_endpoint
 from protocol.errors import SetupError
 from protocol.messages import MAX_HOLDS, MAX_INTERVAL, MIN_INTERVAL
 from source_agent.core.settings import Sampling, Settings
 from source_agent.estimation.filters.catalogue import ESTIMATORS
+from source_agent.service.expect_file import Expectations, read_expected
 
 MIN_ROUND_ACKS = 0.1
 MAX_ROUND_ACKS = 100_000
@@ -206,6 +207,10 @@ class Config(Counting):
     total_budget: Number | None = Field(
         None, ge=1, le=MAX_SIZE, description="a number of ACKs per second from 1 up, such as 500"
     )
+    roster: bool = Field(False, description="true or false")
+    expect: Annotated[Path, BeforeValidator(_text)] | None = Field(
+        None, description="the path of a file with a member's name or address on each line"
+    )
     interface: Annotated[str, BeforeValidator(_text)] | None = Field(
         None, description='an interface\'s name or address, such as "eth0"'
     )
@@ -229,15 +234,30 @@ class Config(Counting):
         if checked.total_budget and checked.probability:
             total, pinned = given["total_budget"].origin, given["probability"].origin
             raise SetupError(f"{total} steers p and {pinned} pins it; give only one of them")
+        settings = checked.settings
+        if settings.roster and not (settings.sweeps and ESTIMATORS[settings.estimator].sweeps):
+            asked = given["expect" if checked.expect else "roster"].origin
+            cause = f"{asked} needs members to be followed from round to round"
+            raise SetupError(f"{cause}; leave --estimator and --sampling at their defaults")
         return checked
 
     @property
     def settings(self) -> Settings:
-        return replace(super().settings, total_budget=self.total_budget)
+        return replace(
+            super().settings,
+            total_budget=self.total_budget,
+            roster=self.roster or bool(self.expect),
+        )
 
     @property
     def selection(self) -> Selection:
         return Selection(self.group, self.lineup, self.encoding, self.poll_port)
+
+    def read_expected(self, channels: Mapping[Group, Channel]) -> Expectations:
+        """Raises SetupError."""
+        if not self.expect:
+            return Expectations({}, [])
+        return read_expected(self.expect, self.encoding, channels)
 
     def read_channels(self) -> Listing:
         """The groups to count, as the line-ups are now. Raises SetupError."""

@@ -47,6 +47,7 @@ class Daemon:
         keys = load_keys(config.key_file) if config.key_file else None
         self._listing = config.read_channels()
         channels = self._listing.channels
+        self._expected = config.read_expected(channels)
         allow_open_files(OPEN_FILES)
         with ExitStack() as stack:
             self._network = stack.enter_context(closing(Network(config, channels)))
@@ -58,6 +59,7 @@ class Daemon:
         rng = random.SystemRandom()
         first_poll = time.monotonic() + time_needed(len(channels))
         self._source = Source(list(channels), config.settings, rng, first_poll, keys)
+        self._source.expect(self._expected.members)
         self._source.on_round = self._record
         self._source.origins = self._network.origins
         self._view = View(self._source, channels, lambda: self._network.kernel_drops)
@@ -85,7 +87,7 @@ class Daemon:
                 intake.close()
 
     def reload(self) -> None:
-        """Read the key file and the line-ups again. A bad file changes nothing."""
+        """Read the key file, the line-ups and the expected members again. A bad file changes nothing."""
         if self._config.key_file:
             try:
                 keys = self._source.keys = load_keys(self._config.key_file)
@@ -93,10 +95,10 @@ class Daemon:
                 log.warning("keeping the old keys: %s", error)
             else:
                 log.info("keys reloaded: signing with %s, accepting %s", keys.signing, keys)
-        if self._config.lineup:
+        if self._config.lineup or self._config.expect:
             self._reload_asked.set()
         elif not self._config.key_file:
-            log.info("nothing to reload: SIGHUP reads --key-file and --lineup, and none was given")
+            log.info("nothing to reload: SIGHUP reads --key-file, --lineup and --expect again")
 
     async def _count_until_reloaded(self, tasks: asyncio.TaskGroup) -> None:
         before = self._listing.channels
@@ -110,10 +112,12 @@ class Daemon:
         self._network.note_origins()
         await self._network.look_out()
         self._count(list(channels))
+        if self._config.lineup:
+            log.info("line-up reloaded: %s", changes(before, channels))
+        await self._reload_expected()
+        self._tell_notes()
         # A new group's turn may come before the deadline that the rounds are waiting for.
         rounds.cancel()
-        log.info("line-up reloaded: %s", changes(before, channels))
-        self._tell_notes()
 
     async def _next_listing(self) -> Listing:
         """Returns once the network serves a listing that was read after a SIGHUP."""
@@ -125,8 +129,22 @@ class Daemon:
                 self._network.serve(listing.channels)
             except SetupError as error:
                 log.warning("keeping the old line-up: %s", error)
+                await self._reload_expected()
             else:
                 return listing
+
+    async def _reload_expected(self) -> None:
+        if not self._config.expect:
+            return
+        try:
+            self._expected = await asyncio.to_thread(
+                self._config.read_expected, self._listing.channels
+            )
+        except SetupError as error:
+            log.warning("keeping the old expected members: %s", error)
+        else:
+            log.info("expected members reloaded: %s", self._expected)
+        self._source.expect(self._expected.members)
 
     def _count(self, groups: list[Group]) -> None:
         self._source.count(groups, time.monotonic())
@@ -167,6 +185,8 @@ class Daemon:
         if config.ttl <= 1:
             reach = "cross no router" if config.ttl else "do not leave this host"
             log.info("with --ttl %d, polls %s; raise it to count any further", config.ttl, reach)
+        if config.expect:
+            log.info("expecting %s", self._expected)
         self._tell_notes()
         if keys := self._source.keys:
             log.info("signing with %s, accepting %s", keys.signing, keys)
@@ -177,5 +197,5 @@ class Daemon:
             self._network.check_buffers(min(most, config.total_budget or most))
 
     def _tell_notes(self) -> None:
-        for note in self._listing.notes:
+        for note in *self._listing.notes, *self._expected.notes:
             log.warning("%s", note)

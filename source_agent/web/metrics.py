@@ -26,6 +26,12 @@ PER_GROUP = {
     "joins_per_second": "Estimated rate at which members join.",
     "mean_lifetime_seconds": "Estimated time for which a member stays.",
     "degraded_ratio": "Share of the members that report trouble.",
+    "members_missing": "Expected members that are not there.",
+}
+# These fields are tables, and each key is the value of a second label.
+BROKEN_DOWN = {
+    "label_members": ("label", "Estimated number of receivers with this label."),
+    "member_present": ("member", "1 if this expected member is there, and 0 if it is missing."),
 }
 
 
@@ -45,7 +51,8 @@ class StatusCollector(Collector):
                     family.add_metric([group.group], value)
             yield family
         yield self._info()
-        yield self._labels()
+        for field, (label, meaning) in BROKEN_DOWN.items():
+            yield self._broken_down(field, label, meaning)
         yield self._drops()
 
     def _info(self) -> Metric:
@@ -56,12 +63,11 @@ class StatusCollector(Collector):
             family.add_metric([group.group, group.name or address, group.category or ""], 1)
         return family
 
-    def _labels(self) -> Metric:
-        meaning = "Estimated number of receivers with this label."
-        family = GaugeMetricFamily("headcount_label_members", meaning, labels=["group", "label"])
+    def _broken_down(self, field: str, label: str, meaning: str) -> Metric:
+        family = GaugeMetricFamily(f"headcount_{field}", meaning, labels=["group", label])
         for group in self._status.groups:
-            for label, members in group.label_members.items():
-                family.add_metric([group.group, label], members)
+            for key, value in getattr(group, field).items():
+                family.add_metric([group.group, key], value)
         return family
 
     def _drops(self) -> Metric:

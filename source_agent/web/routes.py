@@ -43,6 +43,8 @@ class Routes:
                 return _json(self._view.status())
             case "/api/v1/history":
                 return self._history_of(request.query.get("group", ""))
+            case "/api/v1/members":
+                return self._members_of(request.query.get("group", ""))
             case path if path in PAGE_FILES:
                 name, content_type = PAGE_FILES[path]
                 page = files("source_agent.web") / "page"
@@ -55,6 +57,16 @@ class Routes:
         except SetupError:
             return _text("name a group, as in ?group=239.1.2.3:7400", 400)
         return _json(series) if series else _text("no such group; see /api/v1/groups", 404)
+
+    def _members_of(self, text: str) -> web.Response:
+        if not self._view.source.keeps_roster:
+            return _text("the roster is off; start the source with --roster or --expect", 404)
+        try:
+            group = Group.parse(text)
+        except SetupError:
+            return _text("name a group, as in ?group=239.1.2.3:7400", 400)
+        members = self._view.members(group) if group in self._view.channels else None
+        return _json(members) if members else _text("no such group; see /api/v1/groups", 404)
 
 
 def _json(model: BaseModel) -> web.Response:

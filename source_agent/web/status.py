@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from agent_common.lineup import Channel
 from protocol.errors import Drop
+from source_agent.core.roster import Attendance
 from source_agent.core.snapshot import Snapshot
 
 # A datagram that is dropped for one of the other reasons names no group, or none to be trusted.
@@ -33,11 +34,15 @@ class GroupStatus(BaseModel):
     joins_per_second: float | None
     mean_lifetime_seconds: float | None
     degraded_ratio: float | None
+    members_missing: int | None
+    member_present: dict[str, bool]
     label_members: dict[str, int]
     packets_dropped: dict[Drop, int]
 
     @classmethod
-    def of(cls, snapshot: Snapshot, channel: Channel, wall_offset: float) -> Self:
+    def of(
+        cls, snapshot: Snapshot, channel: Channel, attendance: Attendance | None, wall_offset: float
+    ) -> Self:
         """`wall_offset` is what turns the core's clock into Unix time."""
         members, low, high = map(round, snapshot.members) if snapshot.members else [None] * 3
         observed = snapshot.observed_at
@@ -61,6 +66,8 @@ class GroupStatus(BaseModel):
             joins_per_second=snapshot.joins_per_second,
             mean_lifetime_seconds=snapshot.mean_lifetime,
             degraded_ratio=snapshot.degraded,
+            members_missing=attendance.missing if attendance else None,
+            member_present=attendance.present if attendance else {},
             label_members={label: round(size) for label, size in snapshot.labels.items()},
             # A counter that first appears at 1 shows no increase, so each starts at 0.
             packets_dropped={**dict.fromkeys(GROUP_DROPS, 0), **snapshot.dropped},

@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping
 from agent_common.lineup import Channel
 from protocol.addresses import Group
 from protocol.errors import Drop
+from source_agent.core.roster import Attendance
 from source_agent.core.source import Source
 from source_agent.web.history import History, Series
+from source_agent.web.members import MemberList
 from source_agent.web.status import PORT_DROPS, GroupStatus, Status
 
 
@@ -30,8 +32,24 @@ class View:
         dropped = {**dict.fromkeys(PORT_DROPS, 0), **self.source.dropped}
         dropped[Drop.SOCKET_BUFFER] = self._kernel_drops()
         snapshots = self.source.snapshots()
-        groups = [GroupStatus.of(it, self.channels[it.group], offset) for it in snapshots]
+        groups = [
+            GroupStatus.of(it, self.channels[it.group], self._expected(it.group), offset)
+            for it in snapshots
+        ]
         return Status(groups=groups, packets_dropped=dropped)
+
+    def members(self, group: Group) -> MemberList | None:
+        """None while the roster is off."""
+        attendance = self.source.attendance(group)
+        return MemberList.of(group, attendance, wall_offset()) if attendance else None
+
+    def missing(self, group: Group) -> int | None:
+        attendance = self._expected(group)
+        return attendance.missing if attendance else None
+
+    def _expected(self, group: Group) -> Attendance | None:
+        """Spares a scrape the rosters of the groups in which nobody is expected."""
+        return self.source.attendance(group) if group in self.source.expecting else None
 
     def history(self, group: Group) -> Series | None:
         return self.histories[group].series(wall_offset()) if group in self.histories else None

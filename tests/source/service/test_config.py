@@ -69,6 +69,14 @@ def test_estimators_get_their_own_settings(load):
     assert load(estimator="ewma", smoothing="0.5").settings.smoothing == 0.5
 
 
+def test_lineups_are_found_beside_the_file_or_listed_in_a_variable(load, tmp_path):
+    assert load('lineup = ["a.m3u", "/b.m3u"]').lineup == (tmp_path / "a.m3u", Path("/b.m3u"))
+    assert load("", {"HEADCOUNT_LINEUP": "my tv.m3u:b.csv"}).lineup == (
+        Path("my tv.m3u"),
+        Path("b.csv"),
+    )
+
+
 def test_a_key_file_is_found_beside_the_file_that_names_it(load, tmp_path):
     assert load(GROUP + 'key-file = "a.key"').key_file == tmp_path / "a.key"
     assert load(key_file="a.key").key_file == Path("a.key")
@@ -104,6 +112,10 @@ def test_a_file_saved_on_windows(load, encoding):
         ("poll-every = 1.5", "whole rounds"),
         ("poll-every = 1001", "1 to 1000"),
         ("ttl = 256", "0 to 255"),
+        ("dscp = 64", "0 to 63"),
+        ("poll-port = 0", "1 to 65535"),
+        ("total-budget = 200\nprobability = 1", "total-budget in .* steers p and probability"),
+        ('roster = true\nestimator = "ewma"', "needs members to be followed"),
         ("listen = 9741", "HOST:PORT"),
         ('estimator = "kalmann"', "one of adaptive, kalman"),
         ("smoothing = 0.5", "no effect on the adaptive estimator"),

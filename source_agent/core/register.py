@@ -1,0 +1,63 @@
+"""Keeps a group's roster in step with its census, and logs what an operator should hear of."""
+
+from collections.abc import Sequence
+
+from agent_common.throttle import ThrottledLog
+from protocol.addresses import Group
+from source_agent.core.identity import Expected
+from source_agent.core.roster import Attendance, Room, Roster
+from source_agent.estimation.census import Census
+
+REVIEW_ROUNDS = 3
+"""The roster is gone through once a lap, so that costs as the ACKs do, and at most so often."""
+MAX_NAMED = 8
+
+
+class Register(Roster):
+    def __init__(self, group: Group, census: Census, room: Room, log: ThrottledLog) -> None:
+        super().__init__(room)
+        self._group, self._census, self._log = group, census, log
+        self._rounds = 0
+        self._reviewed_at = 0.0
+        self._missing: set[str] = set()
+        self._read: Attendance | None = None
+
+    def read(self) -> Attendance:
+        if not self._read:
+            self._read = self.attendance(self._census.roll(), self._census.delivery.measured)
+        return self._read
+
+    def expect(self, members: Sequence[Expected]) -> None:
+        super().expect(members)
+        self._read = None
+
+    def round_ended(self, share: float | None, now: float) -> None:
+        """`share` is what the round asked, or None if the census has not taken it in."""
+        self._read = None
+        if share is None:
+            return
+        self.take_in(share)
+        self._rounds += 1
+        if (
+            self._rounds >= REVIEW_ROUNDS
+            and self.laps - self._reviewed_at >= 1
+            and not self.is_blank
+        ):
+            self._rounds, self._reviewed_at = 0, self.laps
+            self.tidy(self._census.roll(), now)
+            self._report(self.read(), now)
+
+    def _report(self, attendance: Attendance, now: float) -> None:
+        missing = {name for name, present in attendance.present.items() if not present}
+        if gone := sorted(missing - self._missing):
+            message = "group %s: expected by --expect, and missing: %s"
+            self._log.warn("missing", now, message, self._group, _some(gone))
+        self._missing = missing
+        if shared := [f"{it.name} at {it.address}" for it in attendance.members if it.name_shared]:
+            message = "group %s: members share a name: %s; give each its own --name"
+            self._log.warn("shared name", now, message, self._group, _some(sorted(shared)))
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
+    return ", ".join(names[:MAX_NAMED]) + more

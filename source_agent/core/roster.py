@@ -1,0 +1,236 @@
+"""One group's members by name and address.
+
+The roster only says who is behind a phase. Whether that member is there is the census's belief,
+the same that the count and the labels are read from. It holds at most MAX_LISTED phases, and
+MAX_IN_ALL with the source's other rosters. Expected members have room of their own beyond that.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from protocol.messages import Ack
+from source_agent.core.identity import Expected, name_key, usual_address
+from source_agent.estimation.census import Roll
+
+MAX_LISTED = 10_000
+MAX_IN_ALL = 100_000
+ROOM_FOR_EACH_EXPECTED = 4
+KEEP_LEFT = 3600.0
+"""Seconds for which a member who left is listed, unless the room is needed."""
+FALSE_ALARM = 1e-5
+LEAST_MISS_RATE, MOST_MISS_RATE = 0.05, 0.7
+"""One who was never heard is missing once lost packets would hide it as seldom as FALSE_ALARM."""
+
+State = Literal["present", "degraded", "missing", "left"]
+
+
+class Member(NamedTuple):
+    name: str | None
+    address: str | None
+    label: str | None
+    state: State
+    heard_at: float | None
+    expected: bool
+    name_shared: bool = False
+    """Whether another member who is there has the same name."""
+
+
+class Attendance(NamedTuple):
+    members: list[Member]
+    present: dict[str, bool]
+    """By expected member. One who cannot be judged yet is left out."""
+    missing: int | None
+    note: str | None
+    """Why the list is not whole, if it is not."""
+
+
+@dataclass(slots=True)
+class _Entry:
+    ack: Ack
+    """Only its name, label and status are this member's own."""
+    address: str
+    heard_at: float
+    joined_at: float
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Those that it answers to. The first is the one that it is listed by."""
+        address = usual_address(self.address)
+        return (name_key(self.ack.name), address) if self.ack.name else (address,)
+
+
+@dataclass
+class Room:
+    """What all of a source's rosters have left."""
+
+    free: int = MAX_IN_ALL
+
+
+class Roster:
+    def __init__(self, room: Room) -> None:
+        self.laps = 0.0
+        """The shares of the ring that the rounds have asked, added up."""
+        self._room = room
+        self._entries: dict[int, _Entry] = {}
+        self._heard: dict[int, _Entry] = {}
+        """In rounds that the census has not taken in yet."""
+        self._expected: dict[str, Expected] = {}
+        self._expected_since = 0.0
+        self._turned_away_at = -math.inf
+        self._overflow = 0
+
+    def expect(self, members: Sequence[Expected]) -> None:
+        expected = {member.key: member for member in members}
+        # Those who are new to the list may have been turned away until now.
+        if self._is_cut and expected.keys() - self._expected.keys():
+            self._expected_since = self.laps
+        self._expected = expected
+
+    def hear(self, phase: int, ack: Ack, address: str, age: float, now: float) -> None:
+        entry = _Entry(ack, address, now, now - age)
+        room = MAX_LISTED + (ROOM_FOR_EACH_EXPECTED * len(self._expected))
+        if len(self._heard) < MAX_LISTED or (len(self._heard) < room and self._is_expected(entry)):
+            self._heard[phase] = entry
+        else:
+            self._turned_away_at = self.laps
+
+    def take_in(self, share: float) -> None:
+        """The census has taken in a round, which asked this share of the ring."""
+        self.laps += share
+        for phase, entry in self._heard.items():
+            if phase in self._entries or self._admits(entry):
+                self._entries[phase] = entry
+        self._heard.clear()
+
+    def tidy(self, roll: Roll | None, now: float) -> None:
+        """Forget those who left long ago, or who stand in the way of those who are there."""
+        there = (
+            _there(roll)
+            if roll
+            else {p for p, it in self._entries.items() if it.heard_at > now - KEEP_LEFT}
+        )
+        keep = there | self._last_of_each_expected()
+        since = math.inf if self._is_cut else now - KEEP_LEFT
+        gone = [p for p, it in self._entries.items() if p not in keep and it.heard_at < since]
+        for phase in gone:
+            del self._entries[phase]
+        self._release(len(gone))
+
+    def close(self) -> None:
+        self._release(len(self._entries))
+        self._entries.clear()
+
+    def attendance(self, roll: Roll | None, delivery: float | None) -> Attendance:
+        if roll is None:
+            note = "not every member has had a turn to answer yet, or there are too many to follow"
+            return Attendance([], {}, None, note)
+        members, seen, here = self._list(_there(roll))
+        miss_rate = min(MOST_MISS_RATE, max(LEAST_MISS_RATE, 1 - (delivery or 1)))
+        overdue = miss_rate ** (self.laps - self._expected_since) < FALSE_ALARM
+        for key, wanted in self._expected.items():
+            if overdue and key not in seen:
+                name, address = (None, wanted.text) if wanted.is_address else (wanted.text, None)
+                members.append(Member(name, address, None, "missing", None, expected=True))
+        judged = {key: it for key, it in self._expected.items() if overdue or key in seen}
+        present = {wanted.text: key in here for key, wanted in judged.items()}
+        known = bool(judged) and len(judged) == len(self._expected)
+        return Attendance(
+            members, present, len(judged.keys() - here) if known else None, self._note
+        )
+
+    @property
+    def is_blank(self) -> bool:
+        return not (self._entries or self._expected)
+
+    @property
+    def _is_cut(self) -> bool:
+        return self.laps - self._turned_away_at <= 2
+
+    @property
+    def _note(self) -> str | None:
+        caps = f"{MAX_LISTED:,} members of a group, and {MAX_IN_ALL:,} in all"
+        return f"too large to be listed whole: the roster holds {caps}" if self._is_cut else None
+
+    def _list(self, there: set[int]) -> tuple[list[Member], set[str], set[str]]:
+        """The members, the keys of all who were ever heard, and those of all who are there."""
+        namesakes = defaultdict(list)
+        seen: set[str] = set()
+        here: set[str] = set()
+        for phase, entry in self._entries.items():
+            keys = entry.keys
+            namesakes[keys[0]].append((entry, phase in there, keys))
+            seen.update(keys)
+            here.update(keys if phase in there else ())
+        members = []
+        for alike in namesakes.values():
+            if current := _without_predecessors(
+                [entry for entry, is_there, _ in alike if is_there]
+            ):
+                shared = len(current) > 1 and bool(current[0].ack.name)
+                members += [self._member(entry, None, shared) for entry in current]
+                continue
+            last, _, keys = max(alike, key=lambda it: it[0].heard_at)
+            # An agent that had no name, and came back with one, is listed under that.
+            if last.ack.name or keys[0] not in here:
+                members.append(
+                    self._member(last, any(k in self._expected and k not in here for k in keys))
+                )
+        return members, seen, here
+
+    def _member(self, entry: _Entry, missing: bool | None, shared: bool = False) -> Member:
+        """`missing` is None for one who is there."""
+        ack, address = entry.ack, usual_address(entry.address)
+        state: State = "degraded" if ack.degraded else "present"
+        if missing is not None:
+            state = "missing" if missing else "left"
+        name, label = (_printable(text) or None for text in (ack.name, ack.label))
+        return Member(name, address, label, state, entry.heard_at, self._is_expected(entry), shared)
+
+    def _is_expected(self, entry: _Entry) -> bool:
+        return bool(self._expected) and any(key in self._expected for key in entry.keys)
+
+    def _last_of_each_expected(self) -> set[int]:
+        if not self._expected:
+            return set()
+        by_time = sorted(self._entries.items(), key=lambda item: item[1].heard_at)
+        return set(
+            {k: phase for phase, it in by_time for k in it.keys if k in self._expected}.values()
+        )
+
+    def _admits(self, entry: _Entry) -> bool:
+        if self._room.free > 0 and len(self._entries) - self._overflow < MAX_LISTED:
+            self._room.free -= 1
+            return True
+        if self._overflow < ROOM_FOR_EACH_EXPECTED * len(self._expected) and self._is_expected(
+            entry
+        ):
+            self._overflow += 1
+            return True
+        self._turned_away_at = self.laps
+        return False
+
+    def _release(self, count: int) -> None:
+        own = min(count, self._overflow)
+        self._overflow -= own
+        self._room.free += count - own
+
+
+def _there(roll: Roll) -> set[int]:
+    return set(roll.phases[roll.beliefs >= 0.5].tolist())
+
+
+def _without_predecessors(entries: list[_Entry]) -> list[_Entry]:
+    """A restarted agent has a new phase, and its old one may be believed in for a little longer."""
+    # Among many without a name at one address, a newcomer is nobody's successor in particular.
+    if len(entries) < 2 or (len(entries) > 2 and not entries[0].ack.name):
+        return entries
+    newest = max(entries, key=lambda entry: entry.joined_at)
+    return [entry for entry in entries if entry is newest or entry.heard_at > newest.joined_at]
+
+
+def _printable(text: str) -> str:
+    """Our receiver sends only printable text, but the source cannot rely on that."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else "�" for c in text)
