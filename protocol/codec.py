@@ -26,6 +26,7 @@ from protocol.messages import (
     Probe,
     Receipt,
     Stop,
+    StreamReport,
 )
 from protocol.sampling import RING, Slice
 
@@ -36,7 +37,9 @@ MAX_DATAGRAM = 1200
 POLL, STOP, ACK, PROBE, RECEIPT = 1, 2, 3, 4, 5
 UNSIGNED, HMAC_SHA256 = 0, 1
 INDEPENDENT, GIVES_RECEIPTS, WANTS_NAMES = 1, 2, 4
-DEGRADED, RECHECK, NAMED = 1, 2, 4
+DEGRADED, RECHECK, NAMED, MEASURED = 1, 2, 4, 8
+SILENT, LOSS_KNOWN = 1, 2
+ALL_LOST = 1_000_000
 
 # magic, version, kind, length, tag kind, flags, group id, source id, round
 HEADER = struct.Struct("!2sBBHBBIQQ")
@@ -46,6 +49,8 @@ POLL_BODY = struct.Struct("!3Q3QIIHH16sH")
 STOP_BODY = struct.Struct("!Q")
 # phase, age in ms, length of the label that follows
 ACK_BODY = struct.Struct("!QQB")
+# a stream report: its flags, and the loss in millionths
+STREAM_REPORT = struct.Struct("!B3s")
 # With a name, an ACK's body may be this long, and so must that of the poll which asks for it.
 ROOM_FOR_NAMES = 120
 # key id, tag
@@ -64,6 +69,8 @@ def encode(message: Message, key: Key | None = None) -> bytes:
         body = ACK_BODY.pack(message.phase, round(message.age * 1e3), len(label)) + label
         if name := message.name.encode():
             flags, body = flags | NAMED, body + bytes([len(name)]) + name
+        if message.stream:
+            flags, body = flags | MEASURED, body + _pack_stream(message.stream)
     elif isinstance(message, Poll):
         kind, body = POLL, _pack_poll(message)
         flags = INDEPENDENT * message.independent | GIVES_RECEIPTS * message.gives_receipts
@@ -175,7 +182,24 @@ def _unpack_ack(ids: list[int], flags: int, body: bytes) -> Ack:
     name, rest = _unpack_text("name", rest, MAX_NAME_BYTES) if flags & NAMED else ("", rest)
     group_id, source_id, number = ids
     degraded, recheck = bool(flags & DEGRADED), bool(flags & RECHECK)
-    return Ack(group_id, source_id, number, phase, age / 1e3, label, degraded, recheck, name)
+    stream = _unpack_stream(rest) if flags & MEASURED else None
+    status = label, degraded, recheck, name, stream
+    return Ack(group_id, source_id, number, phase, age / 1e3, *status)
+
+
+def _pack_stream(stream: StreamReport) -> bytes:
+    if stream.silent or stream.loss is None:
+        return STREAM_REPORT.pack(SILENT * stream.silent, b"")
+    return STREAM_REPORT.pack(LOSS_KNOWN, round(stream.loss * ALL_LOST).to_bytes(3))
+
+
+def _unpack_stream(data: bytes) -> StreamReport:
+    flags, packed = STREAM_REPORT.unpack_from(data)
+    if flags & SILENT or not flags & LOSS_KNOWN:
+        return StreamReport(bool(flags & SILENT), None)
+    if (lost := int.from_bytes(packed)) > ALL_LOST:
+        raise _malformed("its loss is out of range")
+    return StreamReport(False, lost / ALL_LOST)
 
 
 def _unpack_text(what: str, data: bytes, most: int) -> tuple[str, bytes]:

@@ -62,6 +62,14 @@ class Stop(NamedTuple):
     covered: int
 
 
+class StreamReport(NamedTuple):
+    """What a receiver has measured of the stream itself, over the last seconds."""
+
+    silent: bool
+    loss: float | None
+    """The share of the stream's packets lost, from 0 to 1. None if silent, or not known."""
+
+
 class Ack(NamedTuple):
     """One receiver's answer to one round."""
 
@@ -76,6 +84,8 @@ class Ack(NamedTuple):
     recheck: bool = False
     """Whether this answers the poll's recheck slice, and `phase` is under that slice's salt."""
     name: str = ""
+    stream: StreamReport | None = None
+    """None from a receiver that does not measure the stream, or cannot say yet."""
 
 
 class Probe(NamedTuple):

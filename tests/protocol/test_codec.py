@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from protocol.codec import HEADER, decode, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
-from protocol.messages import Ack, Message, Poll, Probe, Receipt, Stop
+from protocol.messages import Ack, Message, Poll, Probe, Receipt, Stop, StreamReport
 from protocol.sampling import RING, Slice
 
 KEY = Key(bytes(32))
@@ -28,6 +28,8 @@ polls = st.builds(
     recheck=st.builds(Slice, words, phases, st.integers(0, RING)),
     origin=st.tuples(st.sampled_from(["10.0.0.1", "fe80::1", "::1"]), st.integers(0, 65535)),
 )
+losses = st.none() | st.integers(0, 10**6).map(lambda millionths: millionths / 1e6)
+reports = st.just(StreamReport(True, None)) | st.builds(StreamReport, st.just(False), losses)
 acks = st.builds(
     Ack,
     *ids,
@@ -37,6 +39,7 @@ acks = st.builds(
     degraded=st.booleans(),
     recheck=st.booleans(),
     name=st.text(max_size=16),
+    stream=st.none() | reports,
 )
 messages = polls | acks | st.builds(Stop, *ids, st.integers(0, RING))
 messages |= st.builds(Probe, *ids) | st.builds(Receipt, *ids)
@@ -56,10 +59,23 @@ def test_a_message_survives_the_wire(message):
     assert decode(encode(message, KEY), KEYS) == message
 
 
-@given(polls, acks)
-def test_an_ack_is_never_larger_than_a_poll(poll, ack):
-    longest = ack._replace(label="l" * 32, name="n" * 64 * poll.wants_names)
+@given(polls, acks, reports)
+def test_an_ack_is_never_larger_than_a_poll(poll, ack, report):
+    longest = ack._replace(label="l" * 32, name="n" * 64 * poll.wants_names, stream=report)
     assert len(encode(longest, KEY)) < len(encode(poll, KEY))
+
+
+@given(acks, reports)
+def test_a_stream_report_only_adds_a_flag_and_four_bytes_at_the_end(ack, report):
+    plain, measured = (encode(ack._replace(stream=stream)) for stream in (None, report))
+    assert measured[8:-4] == plain[8:]
+    assert measured[7] == plain[7] | 8
+
+
+def test_a_stream_report_that_is_cut_short_is_malformed():
+    data = bytearray(encode(Ack(1, 2, 3, 4, 5.0)))
+    data[7] |= 8
+    assert reason(bytes(data)) is Drop.MALFORMED
 
 
 def test_a_poll_without_room_for_names_gets_none():
@@ -118,6 +134,7 @@ def test_another_version_is_named_as_such():
         Ack(1, 2, 3, RING, 0.0),
         Ack(1, 2, 3, 0, 0.0, "x" * 33),
         Ack(1, 2, 3, 0, 0.0, name="x" * 65),
+        Ack(1, 2, 3, 0, 0.0, stream=StreamReport(False, 1.01)),
     ],
 )
 def test_a_field_out_of_range_is_malformed(message):

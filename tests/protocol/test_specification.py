@@ -12,12 +12,13 @@ import pytest
 from protocol.addresses import Group
 from protocol.codec import decode
 from protocol.keys import Key, Keyring
-from protocol.messages import Poll
+from protocol.messages import Poll, StreamReport
 from protocol.sampling import RING, Slice, phase_of
 from receiver_agent.core import ReceiverCore
 
 PAGE = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
-POLL, ACK, STOP, SIGNED_ACK = map(bytes.fromhex, re.findall(r"```hex\n(.*?)```", PAGE, re.S))
+VECTORS = re.findall(r"```hex\n(.*?)```", PAGE, re.S)
+POLL, ACK, STOP, SIGNED_ACK, FULL_ACK = map(bytes.fromhex, VECTORS)
 SOURCE = "198.51.100.1", 7401
 
 
@@ -52,6 +53,10 @@ def test_the_stop_cancels_it():
 
 def test_the_signed_ack():
     assert decode(SIGNED_ACK, Keyring([Key(bytes(range(32)))])) == decode(ACK)
+
+
+def test_the_ack_with_a_name_and_a_stream_report():
+    assert decode(FULL_ACK) == decode(ACK)._replace(name="tv1", stream=StreamReport(False, 0.04))
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
