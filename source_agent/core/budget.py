@@ -6,6 +6,7 @@ LARGEST_GROUP. None of this rests on the estimator, so the budget holds whicheve
 """
 
 import math
+from functools import lru_cache
 
 from protocol.messages import MAX_SHAPE
 from source_agent.core.sharing import Sharing
@@ -72,6 +73,10 @@ class Regulator:
 
     def steer(self, count: int, width: float, sharing: Sharing | None = None) -> None:
         """Choose p, after `count` ACKs came from a share `width` of the ring."""
+        if width == self.probability == 1 and not (count or self.probing) and self._count < 0.01:
+            # Nobody answered, as for some time, so there is nothing to steer.
+            self.target = sharing.target(0) if sharing else self.target
+            return
         due = self._responders() * width if self._width else 0.0
         self._missed = 0.0 if count or self._count < 1 else self._missed + due
         if due and (poisson_deviance(count, due) > SURPRISE or self._missed > LONG_SILENCE):
@@ -100,11 +105,16 @@ class Regulator:
         With shape k, replies begin at k / (exp(k) − 1) of the pace of an even spread.
         """
         excess = self.probability * LARGEST_GROUP * min(1.0, STOP_DELAY / window) / self.target
-        shape = max(0.0, math.log(excess))
-        for _ in range(4):
-            shape = math.log1p(excess * shape)
-        return round(min(shape, MAX_SHAPE), 3)
+        return _shape(excess)
 
     def _responders(self) -> float:
         # A quarter of an ACK stands in for none: silence shows only that the group is small.
         return max(self._count, 0.25) / self._width
+
+
+@lru_cache(maxsize=16)
+def _shape(excess: float) -> float:
+    shape = max(0.0, math.log(excess))
+    for _ in range(4):
+        shape = math.log1p(excess * shape)
+    return round(min(shape, MAX_SHAPE), 3)

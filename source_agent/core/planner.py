@@ -39,6 +39,11 @@ class Planner:
         self._next_round += 1
         return self._poll
 
+    def again(self, poll: Poll) -> Poll:
+        """The same poll for the next round, for a group that is asked whole."""
+        self._next_round += 1
+        return Poll._make((*self._ids, self._next_round - 1, *poll[3:]))
+
     def hold(self, census: Census, beat: int, probability: float) -> bool:
         """Let the last poll serve for the next round too, if it can."""
         assert self._poll

@@ -94,10 +94,8 @@ class Poller:
         last = self._round
         observed = last is not None and self._end(last, now)
         if surge or self._waits_for_turn(now):
-            self._round, self.deadline = (
-                None,
-                self.turn.next(now + surge * self._settings.interval / 2),
-            )
+            self._round = None
+            self.deadline = self.turn.next(now + self._settings.interval / 2 if surge else now)
             return None
         probability = self._pinned or self._regulator.probability
         limit = PINNED_LIMIT if self._pinned else self._regulator.limit
@@ -106,13 +104,7 @@ class Poller:
         if last and observed and key is self.key and self._holds_on(last, probability):
             self._round = Round(last.poll, last.beat + 1, self._polled_at, limit, *counters)
         else:
-            window = self._lateness.window
-            shape = 0.0 if self._pinned else self._regulator.shape(window)
-            settled = bool(self._pinned) or not self._regulator.probing
-            poll = self._planner.poll(self._census, probability, window, shape, settled)
-            poll = poll._replace(
-                origin=origin or poll.origin, gives_receipts=True, wants_names=self._settings.roster
-            )
+            poll = self._plan(last if observed else None, probability, origin)
             self._round = Round(poll, 0, now, limit, *counters)
             self.key, self._polled_at, self._heard_out = key, now, True
             self._polls += 1
@@ -120,7 +112,8 @@ class Poller:
         # Under a poll that holds, the receivers keep the beat, and it cannot be hurried.
         start, holds_on = self._round.start, self._round.beat + 1 < self._round.poll.holds
         self.deadline = start + self._settings.interval if holds_on else self.turn.end_of(start)
-        self._count_early(self._round)
+        if self._early:
+            self._count_early(self._round)
         return poll
 
     def poll_failed(self) -> None:
@@ -194,6 +187,20 @@ class Poller:
             degraded=census.shares.degraded if members and members.estimate >= 0.5 else None,
             dropped=dict(self._dropped),
         )
+
+    def _plan(self, last: Round | None, probability: float, origin: tuple[str, int] | None) -> Poll:
+        window = self._lateness.window
+        shape = 0.0 if self._pinned else self._regulator.shape(window)
+        # Most groups of a line-up are empty, and need only what they were asked before.
+        if last and not (last.acks or last.stops) and probability == self._settings.poll_every == 1:
+            was = last.poll
+            same = (was.window, was.shape, was.origin) == (window, shape, origin)
+            if same and was.slice.width == RING and not was.recheck.width:
+                return self._planner.again(was)
+        settled = bool(self._pinned) or not self._regulator.probing
+        poll = self._planner.poll(self._census, probability, window, shape, settled)
+        names = self._settings.roster
+        return poll._replace(origin=origin or poll.origin, gives_receipts=True, wants_names=names)
 
     def _waits_for_turn(self, now: float) -> bool:
         interval = self._settings.interval

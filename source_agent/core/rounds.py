@@ -6,6 +6,7 @@ MAX_ROUND_ACKS phases and MAX_ROUND_LABELS labels.
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -116,8 +117,7 @@ class Round:
     def close(self) -> Sample:
         self.open = False
         if not self.acks:
-            covered = Slice(self._asked.salt, self._asked.cursor, self._covered)
-            nobody = _answers(covered, {}), _answers(self._rechecked, {})
+            nobody = _nobody(*self._asked[:2], self._covered), _nobody(*self._rechecked)
             return Sample(self.start, self._polled_at, *nobody, labels={}, degraded=0)
         labels: Counter[str] = Counter()
         for (label, _), tally in self._tallies.items():
@@ -145,6 +145,12 @@ class Round:
 
     def _slice_of(self, ack: Ack) -> tuple[Slice, dict[int, int]]:
         return (self._rechecked, self._recheck_ages) if ack.recheck else (self._asked, self._ages)
+
+
+@lru_cache(maxsize=2048)
+def _nobody(salt: int, cursor: int, width: int) -> Answers:
+    """An empty group's rounds are all alike."""
+    return _answers(Slice(salt, cursor, width), {})
 
 
 def _answers(covered: Slice, ages: dict[int, int]) -> Answers:

@@ -30,7 +30,7 @@ def test_a_viewer_who_zaps_away_and_back_is_no_lost_packet(network, sender):
         polls = len(capture.to_port(7400))
         wait_for(lambda n=polls: len(capture.to_port(7400)) > n, every=0.005)
         truth[time.time()] = len(players)
-        wait_for(lambda start=time.time(): time.time() > start + INTERVAL / 4, every=0.005)
+        wait_for(lambda: time.time() > max(truth) + INTERVAL / 4, every=0.005)
         for host in hosts:
             if host in players and rng.random() < 0.04:
                 players.pop(host).close()
