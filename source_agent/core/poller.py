@@ -23,6 +23,8 @@ from source_agent.core.sharing import Sharing
 from source_agent.core.snapshot import Brief, Snapshot
 from source_agent.core.turns import CATCH_UP, Turn
 from source_agent.estimation.census import Census
+from source_agent.estimation.evidence.reception import Reception, Streams
+from source_agent.estimation.evidence.sample import Sample
 from source_agent.estimation.filters.catalogue import ESTIMATORS
 
 STALL = 0.5
@@ -62,6 +64,7 @@ class Poller:
         self.register = (
             Register(group, self._census, shared.room, shared.log) if settings.roster else None
         )
+        self._reception = Reception()
         self._sharing, self._load = shared.sharing, shared.load
         target = self._sharing.target(None) if self._sharing else settings.target
         self._regulator = Regulator(target, shared=bool(self._sharing))
@@ -169,6 +172,12 @@ class Poller:
     def snapshot(self) -> Snapshot:
         census = self._census
         members = census.members() if self._known else None
+        labels = census.shares.by_label(members.estimate) if members else {}
+        streams = (
+            self._reception.streams(members.estimate, labels, census.shares.name_of)
+            if members
+            else Streams()
+        )
         return Snapshot(
             group=self.group,
             members=members,
@@ -183,7 +192,8 @@ class Poller:
             delivery=census.delivery.measured,
             joins_per_second=census.churn.joins_per_second() if members else None,
             mean_lifetime=census.churn.mean_lifetime() if members else None,
-            labels=census.shares.by_label(members.estimate) if members else {},
+            labels=labels,
+            streams=streams,
             degraded=census.shares.degraded if members and members.estimate >= 0.5 else None,
             dropped=dict(self._dropped),
         )
@@ -232,11 +242,27 @@ class Poller:
             self._regulator.steer(
                 sample.answers.count, sample.answers.slice.probability, self._sharing
             )
+            self._take_news(ended, sample)
         if self.register:
             self.register.round_ended(sample.answers.slice.probability if stands else None, now)
         self._known = bool(self._pinned) or not self._regulator.probing
         self._observed_at = now
         return True
+
+    def _take_news(self, ended: Round, sample: Sample) -> None:
+        asked = sample.answers.slice
+
+        def unheard() -> set[int]:
+            roll = self._census.roll()
+            heard = ((sample.answers.offsets + asked.cursor) % RING).tolist()
+            return (
+                set(roll.phases[roll.beliefs >= 0.5].tolist()).difference(heard) if roll else set()
+            )
+
+        if asked.width == RING:
+            self._reception.observe_whole(ended.news, unheard)
+        else:
+            self._reception.observe_part(asked.probability, sample.labels, ended.news.values())
 
     def _account(self, ended: Round, late: int, now: float) -> None:
         self._ended.append(ended)
@@ -273,4 +299,7 @@ class Poller:
     def _count_early(self, opened: Round) -> None:
         early, self._early = self._early, []
         for ack in early:
+            counted = opened.acks
             opened.add(opened.tally_for(ack), ack.phase, round(ack.age * 1e3))
+            if opened.acks > counted and (ack.stream or ack.degraded):
+                opened.note(ack.phase, ack)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from protocol.messages import Ack
+from protocol.messages import Ack, StreamReport
 from source_agent.core.identity import Expected, name_key, usual_address
 from source_agent.estimation.census import Roll
 
@@ -36,6 +36,8 @@ class Member(NamedTuple):
     expected: bool
     name_shared: bool = False
     """Whether another member who is there has the same name."""
+    stream: StreamReport | None = None
+    """The last report of one who is there."""
 
 
 class Attendance(NamedTuple):
@@ -187,7 +189,13 @@ class Roster:
         if missing is not None:
             state = "missing" if missing else "left"
         name, label = (_printable(text) or None for text in (ack.name, ack.label))
-        return Member(name, address, label, state, entry.heard_at, self._is_expected(entry), shared)
+        known = (
+            entry.heard_at,
+            self._is_expected(entry),
+            shared,
+            ack.stream if missing is None else None,
+        )
+        return Member(name, address, label, state, *known)
 
     def _is_expected(self, entry: _Entry) -> bool:
         return bool(self._expected) and any(key in self._expected for key in entry.keys)

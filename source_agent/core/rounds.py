@@ -70,6 +70,8 @@ class Round:
         self._rechecked = NOBODY if beat else poll.recheck
         self._ages: dict[int, int] = {}
         self._recheck_ages: dict[int, int] = {}
+        self.news: dict[int, Ack] = {}
+        """By phase, the counted ACKs that report on the stream, or trouble."""
         self._tallies: dict[tuple[str, bool], Tally] = {}
 
     def tally_for(self, ack: Ack) -> Tally:
@@ -99,6 +101,12 @@ class Round:
             self._load.acks += 1
             return self.acks >= self._stop_at
         return False
+
+    def note(self, phase: int, ack: Ack) -> None:
+        """Keep a counted ACK's news, under the label that it was counted by."""
+        if not ack.recheck:
+            known = (ack.label, ack.degraded) in self._tallies
+            self.news[phase] = ack if known else ack._replace(label=OTHER_LABELS)
 
     def stop(self, now: float) -> Stop:
         """Narrow the slice to the receivers whose turn has come.

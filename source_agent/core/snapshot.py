@@ -7,6 +7,7 @@ from typing import NamedTuple
 from protocol.addresses import Group
 from protocol.errors import Drop
 from source_agent.estimation.census import Members
+from source_agent.estimation.evidence.reception import Streams
 
 
 class Brief(NamedTuple):
@@ -41,4 +42,5 @@ class Snapshot:
     labels: Mapping[str, float]
     """Members by label."""
     degraded: float | None
+    streams: Streams
     dropped: Mapping[Drop, int]

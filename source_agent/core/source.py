@@ -68,6 +68,8 @@ class _Route(NamedTuple):
     key: Key | None
     ack: Ack
     """The first of them."""
+    notable: bool
+    """Whether they are wanted for more than the count."""
 
 
 class Source:
@@ -177,7 +179,7 @@ class Source:
         """
         outgoing: list[Outgoing] = []
         routes, unpack = self._routes, ACK_PERSONAL.unpack_from
-        load, listing = self._load, self.keeps_roster
+        load = self._load
         tag_start = -TAG_BYTES if self._keys else None
         for data, sender in zip(datagrams, senders, strict=False):
             envelope = data[:PERSONAL_START] + data[PERSONAL_END:tag_start]
@@ -191,9 +193,9 @@ class Source:
             if route.round.add(route.tally, phase, age):
                 stop = encode(route.poller.stop(now), route.poller.key)
                 outgoing.append(Outgoing(route.poller.group, stop, is_poll=False))
-            # A copy of an ACK, sent from elsewhere, must not move its member.
-            if listing and load.acks > counted and sender and (register := route.poller.register):
-                register.hear(phase, route.ack, sender[0], age / 1e3, now)
+            # A copy of an ACK, perhaps sent from elsewhere, must change nothing.
+            if route.notable and load.acks > counted:
+                _note(route, phase, age, sender, now)
         if self._surge and self._surge.begins(self._load.acks, now):
             for poller in self._pollers.values():
                 if cut := poller.cut_short(now):
@@ -244,7 +246,8 @@ class Source:
             return None
         if len(self._routes) >= MAX_ENVELOPES:
             self._routes.clear()
-        route = _Route(poller, current, current.tally_for(ack), key, ack)
+        notable = bool(poller.register or ack.stream or ack.degraded)
+        route = _Route(poller, current, current.tally_for(ack), key, ack, notable)
         self._routes[envelope] = route
         return route
 
@@ -257,6 +260,14 @@ class Source:
         ]
         self._accepted = Keyring([*keys, *self._retiring]) if keys else None
         self._routes.clear()
+
+
+def _note(route: _Route, phase: int, age_ms: int, sender: Address, now: float) -> None:
+    ack, register = route.ack, route.poller.register
+    if ack.stream or ack.degraded:
+        route.round.note(phase, ack)
+    if register and sender:
+        register.hear(phase, ack, sender[0], age_ms / 1e3, now)
 
 
 def _signed(data: bytes, key: Key) -> bool:

@@ -18,6 +18,8 @@ class MemberStatus(BaseModel):
     last_heard_timestamp_seconds: float | None
     expected: bool
     name_shared: bool
+    stream_loss_ratio: float | None
+    stream_silent: bool | None
 
 
 class MemberList(BaseModel):
@@ -32,6 +34,8 @@ class MemberList(BaseModel):
         members = [
             MemberStatus(
                 **member._asdict(),
+                stream_loss_ratio=member.stream.loss if member.stream else None,
+                stream_silent=member.stream.silent if member.stream else None,
                 last_heard_timestamp_seconds=(
                     None if member.heard_at is None else round(member.heard_at + wall_offset, 3)
                 ),

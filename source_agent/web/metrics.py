@@ -26,11 +26,16 @@ PER_GROUP = {
     "joins_per_second": "Estimated rate at which members join.",
     "mean_lifetime_seconds": "Estimated time for which a member stays.",
     "degraded_ratio": "Share of the members that report trouble.",
+    "watching_members": "Estimated number of members that measure the stream.",
+    "stream_loss_ratio": "Mean share of the stream's packets lost, among those who get any.",
+    "stream_silent_ratio": "Share of the watching members that hear polls, and no stream.",
     "members_missing": "Expected members that are not there.",
 }
 # These fields are tables, and each key is the value of a second label.
 BROKEN_DOWN = {
     "label_members": ("label", "Estimated number of receivers with this label."),
+    "label_stream_loss_ratio": ("label", "Mean share of the stream's packets lost, by label."),
+    "label_degraded_ratio": ("label", "Share of this label's members that report trouble."),
     "member_present": ("member", "1 if this expected member is there, and 0 if it is missing."),
 }
 

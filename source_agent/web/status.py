@@ -34,6 +34,11 @@ class GroupStatus(BaseModel):
     joins_per_second: float | None
     mean_lifetime_seconds: float | None
     degraded_ratio: float | None
+    watching_members: int | None
+    stream_loss_ratio: float | None
+    stream_silent_ratio: float | None
+    label_stream_loss_ratio: dict[str, float]
+    label_degraded_ratio: dict[str, float]
     members_missing: int | None
     member_present: dict[str, bool]
     label_members: dict[str, int]
@@ -45,7 +50,7 @@ class GroupStatus(BaseModel):
     ) -> Self:
         """`wall_offset` is what turns the core's clock into Unix time."""
         members, low, high = map(round, snapshot.members) if snapshot.members else [None] * 3
-        observed = snapshot.observed_at
+        observed, streams = snapshot.observed_at, snapshot.streams
         return cls(
             group=str(snapshot.group),
             name=channel.name,
@@ -66,6 +71,11 @@ class GroupStatus(BaseModel):
             joins_per_second=snapshot.joins_per_second,
             mean_lifetime_seconds=snapshot.mean_lifetime,
             degraded_ratio=snapshot.degraded,
+            watching_members=None if streams.watching is None else max(1, round(streams.watching)),
+            stream_loss_ratio=streams.loss,
+            stream_silent_ratio=streams.silent,
+            label_stream_loss_ratio=dict(streams.label_loss),
+            label_degraded_ratio=dict(streams.label_degraded),
             members_missing=attendance.missing if attendance else None,
             member_present=attendance.present if attendance else {},
             label_members={label: round(size) for label, size in snapshot.labels.items()},

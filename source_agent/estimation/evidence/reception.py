@@ -1,0 +1,155 @@
+"""How the stream arrives, from what the members report of it, by group and by label.
+
+Who answers has nothing to do with what they report, so a plain mean over the answers is unbiased.
+A group that is asked whole needs no mean: each member who is there counts once, with its last
+report, even in a round in which its ACK was lost. That matters, as those who lose the stream lose
+their polls too. Otherwise the answers of the last lap count, or as few of the latest as are enough.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Container, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from protocol.messages import Ack
+
+ENOUGH = 1000
+"""Answers. A share is then known to within 1.6 points."""
+MAX_ROUNDS = 300
+
+
+@dataclass(slots=True)
+class _Sums:
+    members: float = 0.0
+    degraded: int = 0
+    watching: int = 0
+    silent: int = 0
+    measured: int = 0
+    loss: float = 0.0
+
+    def note(self, ack: Ack) -> None:
+        self.degraded += ack.degraded
+        if report := ack.stream:
+            self.watching += 1
+            self.silent += report.silent
+            if report.loss is not None:
+                self.measured += 1
+                self.loss += report.loss
+
+    def add(self, other: "_Sums") -> None:
+        for name in self.__slots__:
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+
+    @property
+    def wants_more(self) -> bool:
+        """Where few watch, it is their answers that must be enough."""
+        return (self.watching or self.members) < ENOUGH
+
+    @property
+    def mean_loss(self) -> float | None:
+        return self.loss / self.measured if self.measured else None
+
+
+class Streams(NamedTuple):
+    """None, or no entry, is "not known"."""
+
+    watching: float | None = None
+    loss: float | None = None
+    silent: float | None = None
+    label_loss: Mapping[str, float] = {}
+    label_degraded: Mapping[str, float] = {}
+
+
+class _Round(NamedTuple):
+    share: float
+    answers: Mapping[str, int]
+    """By label, as it was sent."""
+    reports: Mapping[str, _Sums]
+
+
+@dataclass
+class Reception:
+    _rounds: deque[_Round] = field(default_factory=deque)
+    _covered: float = 0.0
+    _reporting: int = 0
+    """How many of those rounds have any report."""
+    _whole: dict[int, Ack] | None = None
+    """While the group is asked whole: by phase, the last ACK of each member that had news."""
+
+    def observe_whole(self, news: Mapping[int, Ack], unheard: Callable[[], Container[int]]) -> None:
+        """`news` are the ACKs that report on the stream, or trouble, by phase.
+
+        `unheard` gives the members who are there, and did not answer.
+        """
+        before, self._whole = self._whole or {}, dict(news)
+        if quiet := before.keys() - news.keys():
+            still_there = unheard()
+            self._whole |= {phase: before[phase] for phase in quiet if phase in still_there}
+        if self._rounds:
+            self._rounds.clear()
+            self._covered = self._reporting = 0
+
+    def observe_part(self, share: float, answers: Mapping[str, int], news: Iterable[Ack]) -> None:
+        self._whole, rounds = None, self._rounds
+        rounds.append(_Round(share, answers, _by_label(news)))
+        self._covered += share
+        self._reporting += bool(rounds[-1].reports)
+        while len(rounds) > MAX_ROUNDS or self._covered - rounds[0].share >= 1:
+            self._covered -= rounds[0].share
+            self._reporting -= bool(rounds.popleft().reports)
+
+    def streams(
+        self, members: float, labels: Mapping[str, float], name_of: Callable[[str], str]
+    ) -> Streams:
+        """`labels` are the census's members by label, and `name_of` gives its name for one."""
+        labels = {label: size for label, size in labels.items() if size >= 0.5}
+        if members < 0.5 or not (self._whole or self._reporting):
+            return Streams(label_degraded=dict.fromkeys(labels, 0.0))
+        everyone, each = _Sums(), {label: _Sums() for label in labels}
+        if self._whole is not None:
+            for label, sums in _by_label(self._whole.values()).items():
+                everyone.add(sums)
+                each.get(name_of(label), _Sums()).add(sums)
+            everyone.members = members
+            for label, sums in each.items():
+                sums.members = labels[label]
+        else:
+            self._add_latest(everyone, each, name_of)
+        return Streams(
+            watching=members * min(1.0, everyone.watching / everyone.members)
+            if everyone.watching
+            else None,
+            loss=everyone.mean_loss,
+            silent=everyone.silent / everyone.watching if everyone.watching else None,
+            label_loss={
+                label: it.mean_loss for label, it in each.items() if it.mean_loss is not None
+            },
+            label_degraded={
+                label: min(1.0, it.degraded / it.members)
+                for label, it in each.items()
+                if it.members
+            },
+        )
+
+    def _add_latest(
+        self, everyone: _Sums, each: Mapping[str, _Sums], name_of: Callable[[str], str]
+    ) -> None:
+        # Whether a round is taken never depends on that round, or it would bias the means.
+        for _, answers, reports in reversed(self._rounds):
+            wanting = {name: it for name, it in each.items() if it.wants_more}
+            all_wanting = [everyone] if everyone.wants_more else []
+            if not (wanting or all_wanting):
+                return
+            for label, count in answers.items():
+                own = wanting.get(name_of(label))
+                for sums in [*all_wanting, own] if own else all_wanting:
+                    sums.members += count
+                    if label in reports:
+                        sums.add(reports[label])
+
+
+def _by_label(acks: Iterable[Ack]) -> dict[str, _Sums]:
+    sums: dict[str, _Sums] = defaultdict(_Sums)
+    for ack in acks:
+        sums[ack.label].note(ack)
+    return dict(sums)
