@@ -210,7 +210,7 @@ class Presence:
         restless = changes.joins or self.turnover.leavers >= 2
         plain = restless and links.usual.lossless and not (wary or self._missed)
         verdicts: dict[Silence, tuple[float, float]] = {}
-        alike = []
+        unreliable: set[Silence] = set()
         for member in silent:
             own = links.own_rate(member.phase, self.laps - member.turns)
             rate = own or links.bad_labels.get(member.status[0])
@@ -220,16 +220,19 @@ class Presence:
                 gap = (turn.time - member.heard_at) / member.misses
                 leaving = hazard * gap, self.turnover.habit * gap / CAUTION
                 verdicts[member] = _beliefs(member.misses, rate or links.usual, *leaving)
-            if not own:
-                alike.append(member)
+            if own:
+                unreliable.add(member)
 
-        exits = find_exits(alike, links, hazard * turn.gap) if len(alike) > 1 else ()
-        for members, belief in exits:
+        for members, belief in find_exits(silent, unreliable, links, hazard * turn.gap):
             self._exits += members[0].turns == 1
+            held = wary and members[0].misses <= LONGEST_BURST
             for member in members:
-                member.with_others = True
-                held = wary and member.misses <= LONGEST_BURST
-                verdicts[member] = (1.0, 1.0) if held else (belief, belief)
+                own_belief, benefit = verdicts.get(member, (0.0, 0.0))
+                if member.due is members[0].due and held:
+                    verdicts[member] = 1.0, 1.0
+                elif not held:
+                    verdicts[member] = min(own_belief, belief), min(benefit, belief)
+                member.with_others |= member.benefit >= 0.5
 
         # Mass exits turn after turn are simply how this audience behaves.
         one_off = self._exits < 3

@@ -1,7 +1,7 @@
 """Notices members who fell silent together. Ten silences at once are not ten accidents."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from source_agent.estimation.evidence.deviance import binomial_deviance
@@ -20,17 +20,36 @@ class Exit(NamedTuple):
     """The chance that any one of them only lost its packets."""
 
 
-def find_exits(silent: Iterable[Silence], links: Links, leaving: float) -> Iterator[Exit]:
-    """`leaving` is the share of members who leave between two turns in the usual way."""
+def find_exits(
+    silent: list[Silence], unreliable: Container[Silence], links: Links, leaving: float
+) -> Iterator[Exit]:
+    """`leaving` is the share of members who leave between two turns in the usual way.
+
+    The silence of the `unreliable` is no evidence, but they share the fate of those around them.
+    So do members who were silent already.
+    """
     cohorts: dict[int, list[Silence]] = {}
     for member in silent:
-        cohorts.setdefault(id(member.due), []).append(member)
+        if member not in unreliable:
+            cohorts.setdefault(id(member.due), []).append(member)
     for cohort in cohorts.values():
-        if len(cohort) > 1:
-            yield from _exits_in(cohort, links, leaving)
+        if len(cohort) < 2:
+            continue
+        turns = cohort[0].turns
+        for label, (members, belief) in _exits_in(cohort, links, leaving):
+            others = [
+                member
+                for member in silent
+                if (member.turns > turns or (member.turns == turns and member in unreliable))
+                and label in (None, member.status[0])
+            ]
+            yield Exit(members + others, belief)
 
 
-def _exits_in(cohort: list[Silence], links: Links, leaving: float) -> Iterator[Exit]:
+def _exits_in(
+    cohort: list[Silence], links: Links, leaving: float
+) -> Iterator[tuple[str | None, Exit]]:
+    """Each with its label, or None if it is from the group at large."""
     due = cohort[0].due
     others = sum(count for label, count in due.items() if label not in links.bad_labels)
     if len(due) > 1 or links.bad_labels:
@@ -41,12 +60,12 @@ def _exits_in(cohort: list[Silence], links: Links, leaving: float) -> Iterator[E
         for label, members in by_label.items():
             own = links.bad_labels.get(label)
             if found := _test(members, due[label], own or links.usual, leaving, IN_A_LABEL):
-                yield found
+                yield label, found
                 others -= 0 if own else due[label]
             elif not own:
                 cohort += members
     if found := _test(cohort, others, links.usual, leaving, IN_THE_GROUP):
-        yield found
+        yield None, found
 
 
 def _test(

@@ -65,10 +65,10 @@ class _Run:
         if self.trials > memory:
             self.misses, self.trials = self.misses * memory / self.trials, memory
 
-    def rate(self, usual: float, more_trials: float = 0.0) -> MissRate | None:
+    def rate(self, usual: float, more_trials: float = 0.0, bar: float = BAD) -> MissRate | None:
         trials = max(self.trials + more_trials, self.misses)
         bad = _worse(self.misses, trials, usual) and (
-            binomial_deviance(self.misses, trials, max(LEAST_RATE, usual)) > BAD
+            binomial_deviance(self.misses, trials, max(LEAST_RATE, usual)) > bar
         )
         return _with_prior(self.misses, trials) if bad else None
 
@@ -93,19 +93,21 @@ class Links:
     def own_rate(self, phase: int, heard_in: float) -> MissRate | None:
         """That of a member last heard in the lap `heard_in`, if its own link is bad."""
         run = self._members.get(phase)
-        return run.rate(self._share, max(0.0, heard_in - run.back_at)) if run else None
+        return run.rate(self._share, max(0.0, heard_in - 1 - run.back_at)) if run else None
 
     def note_gap(self, phase: int, label: str, length: int, lap: float) -> bool:
         """A member is back from a gap. Returns whether its own link is bad."""
         run = self._members.pop(phase, None)
         if run:
-            streak = max(0.0, lap - length - 1 - run.back_at)
+            # A member's trial is a turn between two that were heard.
+            streak = max(0.0, lap - length - 2 - run.back_at)
             run.add(0, streak, self._share, MEMBER_MEMORY)
         elif length == 1:
             run = _Run()
         else:
             return False
         run.misses += length == 1
+        run.trials += length == 1
         run.back_at = lap
         self._members[phase] = run
         bad = run.rate(self._share) is not None and label not in self.bad_labels
@@ -139,6 +141,8 @@ class Links:
     def _observe_labels(
         self, pairs: Mapping[str, float], misses: Mapping[str, int], lap: float
     ) -> None:
+        # Gaps are not among the pairs that they are set against, so their ratio varies more.
+        bar = BAD * (1 + self._share) / max(0.1, 1 - self._share)
         for label in self._labels.keys() | misses.keys():
             run = self._labels.setdefault(label, _Run())
             run.add(misses.get(label, 0), pairs.get(label, 0), self._share, SHARED_MEMORY)
@@ -147,7 +151,7 @@ class Links:
             self.bad_labels.pop(label, None)
             if not run.misses or lap - run.back_at > MEMBER_MEMORY:
                 del self._labels[label]
-            elif rate := run.rate(self._share):
+            elif rate := run.rate(self._share, bar=bar):
                 self.bad_labels[label] = rate
                 self._bad_until = lap + MEMBER_MEMORY
 
