@@ -87,7 +87,7 @@ class Daemon:
                 intake.close()
 
     def reload(self) -> None:
-        """Read the keys, the line-ups and the expected members again. A bad file changes nothing."""
+        """Read the keys, line-ups and expected members again. A bad file changes nothing."""
         if self._config.key_file:
             try:
                 keys = self._source.keys = load_keys(self._config.key_file)

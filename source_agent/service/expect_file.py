@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from ipaddress import ip_address
 from pathlib import Path
 from typing import NamedTuple
 
@@ -129,7 +130,7 @@ def _lines(data: bytes, encoding: str | None) -> list[tuple[int, str]]:
 
 def _uncommented(row: str) -> str:
     """A # in quotes is part of a name, unless a spreadsheet has quoted a whole comment."""
-    if re.match(r'\s*"?(#|sep=)', row, re.I):
+    if re.match(r'\s*"?(#|sep=|```)', row, re.I):
         return ""
     masked = re.sub(r'"[^"]*"', lambda quoted: "q" * len(quoted[0]), row)
     return row[: comment.start()] if (comment := _COMMENT.search(masked)) else row
@@ -138,8 +139,13 @@ def _uncommented(row: str) -> str:
 def _entries(lines: list[tuple[int, str]], groups: _Groups) -> Iterator[tuple[int, str, str]]:
     """Each line's number, member and group."""
     columns, start = _header(lines, groups)
+    # Under a header of several columns, only its own separator is one.
+    own = [each for each in _SEPARATORS if start and each in lines[start - 1][1]]
+    separators = own[0] if own else _SEPARATORS
     for number, line in lines[start:]:
-        cells = _cells(line, groups)
+        if line.count('"') % 2:
+            raise SetupError(f'line {number} has a quote (") that it does not close; mend it')
+        cells = _cells(line, groups, separators)
         if not start and any(cells[2:]):
             cure = "write one member on each line, or add a header such as name,group"
             raise SetupError(f"line {number} has more than two columns; {cure}")
@@ -151,27 +157,39 @@ def _entries(lines: list[tuple[int, str]], groups: _Groups) -> Iterator[tuple[in
 
 def _header(lines: list[tuple[int, str]], groups: _Groups) -> tuple[_Columns, int]:
     """The columns, and how many lines are not entries: the header, and any title above it."""
+    found, below_a_word = (_Columns(), 0), False
     for at, (_, line) in enumerate(lines[:HEAD_LINES]):
         cells = _cells(line, groups)
-        for split in cells, line.split() if len(cells) == 1 else []:
-            words = [re.sub(r"[\W_]", "", cell.casefold()) for cell in split]
-            names, addresses, limits = (
-                [i for i, word in enumerate(words) if word and kind.fullmatch(word)]
-                for kind in (_NAME, _ADDRESS, _GROUP)
-            )
-            if (names or addresses) and (
-                split is cells or len(names + addresses + limits) == len(words)
-            ):
-                return _Columns((*names, *addresses), limits[0] if limits else None), at + 1
-        # A title has several words. Anything else is a member, and then there is no header.
-        if " " not in cells[0] or any(cells[1:]):
+        if any(cell and groups.named(cell) for cell in cells[1:]):
             break
-    return _Columns(), 0
+        columns, known = _columns(cells)
+        spaced, known_words = _columns(line.split())
+        if not known and known_words == len(line.split()):
+            columns, known = spaced, known_words
+        if columns.member and known > 1:
+            return columns, at + 1
+        # One word may be a member, and then a word like "server" below it is one too.
+        if columns.member and not (found[1] or below_a_word):
+            found = columns, at + 1
+        below_a_word = below_a_word or " " not in cells[0] or any(cells[1:])
+    return found
 
 
-def _cells(line: str, groups: _Groups) -> list[str]:
+def _columns(cells: list[str]) -> tuple[_Columns, int]:
+    """What these cells would mean as a header, and how many of them are known."""
+    words = [re.sub(r"[\W_]", "", cell.casefold()) for cell in cells]
+    names, addresses, limits = (
+        [i for i, word in enumerate(words) if word and kind.fullmatch(word)]
+        for kind in (_NAME, _ADDRESS, _GROUP)
+    )
+    return _Columns((*names, *addresses), limits[0] if limits else None), len(
+        names + addresses + limits
+    )
+
+
+def _cells(line: str, groups: _Groups, separators: str = _SEPARATORS) -> list[str]:
     outside = re.sub(r'"[^"]*"', "", line)
-    separator = next((each for each in _SEPARATORS if each in outside), None)
+    separator = next((each for each in separators if each in outside), None)
     cells = next(csv.reader([line], delimiter=separator or "\t", skipinitialspace=True))
     cells = [cell.strip().strip("“”").strip() for cell in cells]
     if separator or (
@@ -192,9 +210,13 @@ def _cells(line: str, groups: _Groups) -> list[str]:
 
 
 def _member(text: str, number: int) -> Expected:
+    place, address = f"line {number} has {shorten(text)!r}", None
     with suppress(ValueError):
-        return Expected(usual_address(re.sub(r"^\[|\]$|/(32|128)$", "", text)), is_address=True)
-    place = f"line {number} has {shorten(text)!r}"
+        address = usual_address(re.sub(r"^\[|\]$|/(32|128)$", "", text))
+    if address and ip_address(address).is_multicast:
+        raise SetupError(f"{place}, which is a group; put the member first, and its group second")
+    if address:
+        return Expected(address, is_address=True)
     if _LIKE_AN_ADDRESS.fullmatch(text) and not re.fullmatch(r"(\w\w:){5}\w\w", text):
         raise SetupError(f"{place}, which is no IP address; write one host's, without a port")
     if not text.isprintable() or len(text.encode()) > MAX_NAME_BYTES:

@@ -45,11 +45,11 @@ def test_two_agents_do_not_keep_each_other_joined(network, sender, host, encoder
         source.counts(0)
 
 
-def test_a_source_on_the_encoder_and_a_spare_elsewhere_both_count(sender, host, encoder):
+def test_a_source_on_the_encoder_and_a_spare_elsewhere_both_count(network, sender, host, encoder):
     sources = encoder.source(group=SSM), sender.source(group=SSM)
     host.subscribe(SSM, encoder.address)
     host.receiver("--passive", group=SSM, env={"HEADCOUNT_POLLS_FROM": sender.address})
-    host.members(group=SSM, source=encoder.address, polls_from=sender.address)
+    network.host().members(group=SSM, source=encoder.address, polls_from=sender.address)
     for source in sources:
         source.counts(2)
 

@@ -42,8 +42,10 @@ def keys(expectations):
         f"# Our servers\n\n{CLEAN}\n,,\n  # the end".replace("srv-1", "srv-1  # rack 4, top"),
         "# Genève\n".encode("latin-1") + CLEAN.encode(),
         f"Name,Group\n{CLEAN}",
+        f"Servers,\nName,Group\n{CLEAN}",
+        f"```csv\n{CLEAN}```",
         f"host channel\n{CLEAN}",
-        f"Servers of the trading floor,\n\nMember;Channel\n{CLEAN}",
+        f"Servers of the trading floor,\n\nMember,Channel\n{CLEAN}",
         f"sep=,\n{CLEAN}srv-1\nSRV-1,Feed B",
         '"srv-1",""\n"Zürich 2","Feed A"\n"10.0.0.7","新闻"\n"[2001:DB8:0:0::0007]",""',
         CLEAN.replace("10.0.0.7,239.1.1.2", "::ffff:10.0.0.7,udp://@239.1.1.2:1234"),
@@ -55,6 +57,10 @@ def keys(expectations):
 def test_a_file_as_saved_gives_the_clean_files_members(read, saved):
     expectations = read(saved)
     assert (keys(expectations), expectations.notes) == (MEANT, [])
+
+
+def test_a_member_may_be_called_server(read):
+    assert keys(read("server,Feed A\nb,Feed A\nnode,Feed A")) == {A: {"=server", "=b", "=node"}}
 
 
 def test_a_legacy_encoding_is_read_with_its_name_and_never_guessed(read):
@@ -77,6 +83,8 @@ def test_a_line_for_a_group_that_is_not_counted_is_reported(read):
         ("a,b,c,d", "more than two columns"),
         ("a\n10.0.0.256", "line 2 has '10.0.0.256', which is no IP address"),
         ("10.0.0.0/24", "no IP address"),
+        ("239.1.1.1,srv-1", "put the member first"),
+        ('"srv\n1"', "line 1 has a quote"),
         ("x" * 65, "up to 64 bytes"),
         ("a\x1b[2J", "printable"),
         ("x" * 2000, "a line of over 1,000"),
