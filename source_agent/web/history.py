@@ -1,11 +1,15 @@
 """A group's last rounds, for the live page."""
 
 import math
+import time
 from array import array
+from bisect import bisect_right
+from collections.abc import Iterable
 
 from pydantic import BaseModel
 
 from source_agent.core.snapshot import Brief
+from source_agent.web.cursor import Cursor
 
 MAX_ROUNDS = 900
 
@@ -30,6 +34,9 @@ class History:
     """Keeps the rows end to end in one array, with NaN for what was not known: 30 kB at most."""
 
     def __init__(self, group: str) -> None:
+        self.started_at = time.monotonic()
+        self.cursor = Cursor()
+        """Counts the rounds that were ever added."""
         self._group = group
         self._times = array("d")
         self._cells = array("f")
@@ -38,13 +45,25 @@ class History:
         row = *(brief.members or (None, None, None)), brief.acks_per_second, brief.delivery, truth
         self._cells.extend([math.nan if cell is None else cell for cell in row])
         self._times.append(now)
+        self.cursor.changes += 1
         if len(self._times) > MAX_ROUNDS:
             del self._times[0], self._cells[: len(_COLUMNS)]
 
-    def series(self, wall_offset: float) -> Series:
+    def members_at(self, times: Iterable[float], within: float) -> list[int | None]:
+        """The count at each time, by the last round that ended at most `within` before it."""
+        counts: list[int | None] = []
+        for at in times:
+            i = bisect_right(self._times, at) - 1
+            near = i >= 0 and at - self._times[i] <= within
+            count = self._cells[i * len(_COLUMNS)] if near else math.nan
+            counts.append(None if math.isnan(count) else round(count))
+        return counts
+
+    def series(self, wall_offset: float, last: int = MAX_ROUNDS) -> Series:
         """Times become Unix time only here, so a step of the wall clock leaves them in order."""
-        columns = {name: self._cells[i :: len(_COLUMNS)] for i, name in enumerate(_COLUMNS)}
-        columns["time"] = array("d", (time + wall_offset for time in self._times))
+        first, width = max(0, len(self._times) - last), len(_COLUMNS)
+        columns = {name: self._cells[first * width + i :: width] for i, name in enumerate(_COLUMNS)}
+        columns["time"] = array("d", (at + wall_offset for at in self._times[first:]))
         known = {
             name: [None if math.isnan(cell) else round(cell, 3) for cell in column]
             for name, column in columns.items()

@@ -1,6 +1,7 @@
 """The daemon's routes. They only read, and docs/metrics.md describes each."""
 
-from importlib.resources import files
+import time
+from collections.abc import Callable
 
 from aiohttp import web
 from pydantic import BaseModel
@@ -8,13 +9,12 @@ from pydantic import BaseModel
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from source_agent.web import metrics
+from source_agent.web.board import Board
+from source_agent.web.body import Body
+from source_agent.web.detail import detail
+from source_agent.web.page_files import page_files
 from source_agent.web.view import View
 
-PAGE_FILES = {
-    "/": ("index.html", "text/html; charset=utf-8"),
-    "/page.css": ("page.css", "text/css; charset=utf-8"),
-    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
-}
 HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
@@ -23,59 +23,65 @@ HEADERS = {
     "Server": "headcount",
     "X-Content-Type-Options": "nosniff",
 }
+NO_SUCH_GROUP = "no such group; see /api/v1/groups"
+
+Answer = tuple[Body, int]
+"""With its HTTP status."""
 
 
 class Routes:
     def __init__(self, view: View) -> None:
         self._view = view
+        self._board = Board(view)
+        self._files = page_files()
 
     def respond(self, request: web.BaseRequest) -> web.Response:
+        body, status = self._answer(request)
+        data, headers = body.encoded(request.headers.get("Accept-Encoding", ""))
+        if status == 405:
+            headers["Allow"] = "GET, HEAD"
+        return web.Response(body=data, status=status, headers=HEADERS | headers)
+
+    def _answer(self, request: web.BaseRequest) -> Answer:
         if request.method not in ("GET", "HEAD"):
-            response = _text("only GET and HEAD are served", 405)
-            response.headers["Allow"] = "GET, HEAD"
-            return response
+            return _text("only GET and HEAD are served", 405)
+        view, since = self._view, request.query.get("since", "")
         match request.path:
             case "/metrics":
-                return _response(metrics.render(self._view.status()), metrics.CONTENT_TYPE)
+                return Body(metrics.render(view.status()), metrics.CONTENT_TYPE), 200
             case "/healthz":
                 return _text("ok")
             case "/api/v1/groups":
-                return _json(self._view.status())
+                return _json(view.status())
+            case "/api/v1/board":
+                return self._board.since(since, time.monotonic()), 200
             case "/api/v1/history":
-                return self._history_of(request.query.get("group", ""))
+                return self._about(request, lambda group: _json(view.history(group)))
             case "/api/v1/members":
-                return self._members_of(request.query.get("group", ""))
-            case path if path in PAGE_FILES:
-                name, content_type = PAGE_FILES[path]
-                page = files("source_agent.web") / "page"
-                return _response((page / name).read_bytes(), content_type)
+                if not view.source.keeps_roster:
+                    return _text(
+                        "the roster is off; start the source with --roster or --expect", 404
+                    )
+                return self._about(request, lambda group: _json(view.members(group)))
+            case "/page/group":
+                return self._about(request, lambda group: (detail(view, group, since), 200))
+            case path if path in self._files:
+                return self._files[path], 200
         return _text("not found; try /, /metrics, /healthz or /api/v1/groups", 404)
 
-    def _history_of(self, text: str) -> web.Response:
+    def _about(self, request: web.BaseRequest, answer: Callable[[Group], Answer]) -> Answer:
         try:
-            series = self._view.history(Group.parse(text))
+            group = Group.parse(request.query.get("group", ""))
         except SetupError:
             return _text("name a group, as in ?group=239.1.2.3:7400", 400)
-        return _json(series) if series else _text("no such group; see /api/v1/groups", 404)
-
-    def _members_of(self, text: str) -> web.Response:
-        if not self._view.source.keeps_roster:
-            return _text("the roster is off; start the source with --roster or --expect", 404)
-        try:
-            group = Group.parse(text)
-        except SetupError:
-            return _text("name a group, as in ?group=239.1.2.3:7400", 400)
-        members = self._view.members(group) if group in self._view.channels else None
-        return _json(members) if members else _text("no such group; see /api/v1/groups", 404)
+        if group not in self._view.channels:
+            return _text(NO_SUCH_GROUP, 404)
+        return answer(group)
 
 
-def _json(model: BaseModel) -> web.Response:
-    return _response(model.model_dump_json().encode(), "application/json")
+def _json(model: BaseModel | None) -> Answer:
+    return (Body(model.model_dump_json().encode()), 200) if model else _text(NO_SUCH_GROUP, 404)
 
 
-def _text(line: str, status: int = 200) -> web.Response:
-    return _response(f"{line}\n".encode(), "text/plain; charset=utf-8", status)
-
-
-def _response(body: bytes, content_type: str, status: int = 200) -> web.Response:
-    return web.Response(body=body, status=status, headers=HEADERS | {"Content-Type": content_type})
+def _text(line: str, status: int = 200) -> Answer:
+    return Body(f"{line}\n".encode(), "text/plain; charset=utf-8"), status

@@ -7,10 +7,12 @@ from agent_common.lineup import Channel
 from protocol.addresses import Group
 from protocol.errors import Drop
 from source_agent.core.roster import Attendance
+from source_agent.core.snapshot import Snapshot
 from source_agent.core.source import Source
 from source_agent.web.history import History, Series
 from source_agent.web.members import MemberList
 from source_agent.web.status import PORT_DROPS, GroupStatus, Status
+from source_agent.web.trouble import Trouble, trouble_of
 
 
 class View:
@@ -29,14 +31,13 @@ class View:
 
     def status(self) -> Status:
         offset = wall_offset()
-        dropped = {**dict.fromkeys(PORT_DROPS, 0), **self.source.dropped}
-        dropped[Drop.SOCKET_BUFFER] = self._kernel_drops()
         snapshots = self.source.snapshots()
-        groups = [
-            GroupStatus.of(it, self.channels[it.group], self._expected(it.group), offset)
-            for it in snapshots
-        ]
-        return Status(groups=groups, packets_dropped=dropped)
+        groups = [self.group_status(it, offset) for it in snapshots]
+        return Status(groups=groups, packets_dropped=self.port_drops())
+
+    def group_status(self, snapshot: Snapshot, offset: float) -> GroupStatus:
+        group = snapshot.group
+        return GroupStatus.of(snapshot, self.channels[group], self._expected(group), offset)
 
     def members(self, group: Group) -> MemberList | None:
         """None while the roster is off."""
@@ -51,8 +52,24 @@ class View:
         """Spares a scrape the rosters of the groups in which nobody is expected."""
         return self.source.attendance(group) if group in self.source.expecting else None
 
-    def history(self, group: Group) -> Series | None:
-        return self.histories[group].series(wall_offset()) if group in self.histories else None
+    def port_drops(self) -> dict[Drop, int]:
+        dropped = {**dict.fromkeys(PORT_DROPS, 0), **self.source.dropped}
+        dropped[Drop.SOCKET_BUFFER] = self._kernel_drops()
+        return dropped
+
+    def trouble(self, snapshot: Snapshot, now: float) -> Trouble:
+        observed = snapshot.observed_at
+        since = self.histories[snapshot.group].started_at if observed is None else observed
+        return trouble_of(
+            members=snapshot.members.estimate if snapshot.members else None,
+            age=now - since,
+            interval=snapshot.interval,
+            delivery=snapshot.delivery,
+            degraded=snapshot.degraded,
+        )
+
+    def history(self, group: Group) -> Series:
+        return self.histories[group].series(wall_offset())
 
 
 def wall_offset() -> float:

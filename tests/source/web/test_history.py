@@ -27,3 +27,12 @@ def test_only_the_last_rounds_are_kept():
     series = history.series(wall_offset=0)
     assert series.time == list(range(10, MAX_ROUNDS + 10))
     assert series.truth is None
+    assert history.series(wall_offset=0, last=2).time == [MAX_ROUNDS + 8, MAX_ROUNDS + 9]
+    assert history.series(wall_offset=0, last=0).members == []
+
+
+def test_a_trend_has_gaps_where_no_round_ended():
+    history = History("g")
+    for now, count in (10, 4.6), (11, 7), (30, 9):
+        history.add(Brief(Members(count, 0, 10), 0, None), now)
+    assert history.members_at([9, 10.5, 12, 20, 30], within=2) == [None, 5, 7, None, 9]

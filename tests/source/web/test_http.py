@@ -1,4 +1,5 @@
 import asyncio
+import gzip
 import re
 import socket
 from contextlib import ExitStack, closing
@@ -33,11 +34,11 @@ def source():
         yield source
 
 
-def ask(source, path, method="GET"):
+def ask(source, path, method="GET", **headers):
     with closing(HTTPConnection(urlsplit(source.url).netloc, timeout=PATIENCE)) as connection:
-        connection.request(method, path)
+        connection.request(method, path, headers=headers)
         response = connection.getresponse()
-        response.read()
+        response.body = response.read()
         return response
 
 
@@ -48,6 +49,7 @@ def connect(source):
 def test_what_is_unknown_is_absent_and_counters_start_at_zero(source):
     metrics = scrape(source.url)
     assert {sample.name.removeprefix("headcount_") for sample in metrics.samples} == {
+        "group_info",
         "reply_probability",
         "interval_seconds",
         "polls_total",
@@ -79,6 +81,9 @@ def test_what_is_unknown_is_null_in_json(source):
         ("GET", "/api/v1/history", 400, "text/plain"),
         ("GET", "/api/v1/history?group=%3Cb%3E", 400, "text/plain"),
         ("GET", "/api/v1/history?group=239.0.0.0", 404, "text/plain"),
+        ("GET", "/api/v1/board", 200, "application/json"),
+        ("GET", "/api/v1/board?since=%ff.%C2%B2", 200, "application/json"),
+        ("GET", "/page/group?group=239.0.0.0", 404, "text/plain"),
         ("GET", "/metrics/more", 404, "text/plain"),
         ("GET", "/../config.py", 404, "text/plain"),
         ("POST", "/metrics", 405, "text/plain"),
@@ -88,6 +93,25 @@ def test_routes(source, method, path, status, content_type):
     response = ask(source, path, method)
     assert (response.status, response.headers.get_content_type()) == (status, content_type)
     assert response.headers["Content-Security-Policy"].startswith("default-src 'self';")
+
+
+@pytest.mark.parametrize("path", ["/metrics", "/api/v1/groups", "/page.js"])
+@pytest.mark.parametrize(
+    ("offer", "taken"),
+    [
+        ("gzip", True),
+        ("br, GZip ; q=0.5", True),
+        ("*", True),
+        ("", False),
+        ("identity", False),
+        ("gzip;q=0.0, *", False),
+    ],
+)
+def test_it_compresses_for_those_who_take_gzip(source, path, offer, taken):
+    response = ask(source, path, **{"Accept-Encoding": offer})
+    assert response.headers["Content-Encoding"] == ("gzip" if taken else None)
+    assert response.headers["Vary"] == "Accept-Encoding"
+    assert (gzip.decompress(response.body) if taken else response.body) == ask(source, path).body
 
 
 def test_idle_connections_past_the_cap_are_closed_and_never_lock_out_a_scrape(source):

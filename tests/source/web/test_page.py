@@ -1,50 +1,16 @@
 """The live page in Chromium, served by a real source."""
 
 import re
-import shutil
 import signal
 import socket
-from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.support import PATIENCE, Process, free_port, fresh_group, start_source, wait_for
+from tests.support import Process, free_port, fresh_group, start_source
 
 MARKUP = "<img src=x onerror=alert(1)>&lt;"
 EXACT = "--probability", 1, "--interval", "500ms"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs Debian's chromium")
-    expect.set_options(timeout=1000 * PATIENCE)
-    # No name resolves, so the browser's own services reach nothing either.
-    offline = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=offline)
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a source's page. It may ask that source alone, and may raise no error or dialog."""
-
-    @contextmanager
-    def visit(url, **options):
-        faults = []
-        with browser.new_context(**options) as context:
-            page = context.new_page()
-            page.set_default_timeout(1000 * PATIENCE)
-            page.on("pageerror", faults.append)
-            page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
-            page.on("request", lambda r: r.url.startswith(f"{url}/") or faults.append(r))
-            page.on("console", lambda m: re.search("Policy|NaN", m.text) and faults.append(m))
-            page.goto(url)
-            yield page
-        assert not faults
-
-    return visit
 
 
 def receiver(group, *flags):
@@ -73,7 +39,7 @@ def test_it_shows_the_estimate_and_draws_its_history(visit, counted):
             drawn = re.compile(r"^M([\d.]+,[\d.]+ ){2}")
             expect(page.locator(f"path.{line}")).to_have_attribute("d", drawn)
         expect(page.locator("#truth-key")).to_be_hidden()
-        expect(page.locator("#groups")).to_be_hidden()
+        expect(page.locator("#back")).to_be_hidden()
 
         chart = page.locator("#members-chart")
         chart.hover(position={"x": chart.bounding_box()["width"] - 5, "y": 50})
@@ -98,7 +64,7 @@ def luminance(page, selector, style):
 def test_it_follows_the_theme_and_stays_legible(visit, counted, theme):
     with visit(counted, color_scheme=theme) as page:
         expect(page.locator("#members")).to_have_text("2")
-        ground = luminance(page, "section", "backgroundColor")
+        ground = luminance(page, "main section", "backgroundColor")
         assert (ground > 0.5) == (theme == "light")
         for selector in ("#members", "#interval", "#state"):
             darker, lighter = sorted([ground, luminance(page, selector, "color")])
@@ -150,27 +116,20 @@ def test_drops_that_belong_to_no_group_are_listed(visit):
         expect(page.locator("#drops li")).to_have_text(["malformed (any group)1"])
 
 
-def test_of_a_hundred_groups_it_fetches_only_the_chosen_history(visit):
-    address = fresh_group().partition(":")[0]
-    groups = [f"{address}:{port}" for port in range(7500, 7600)]
-    with (
-        start_source("--group", ",".join(groups), "--probability", 1) as source,
-        receiver(groups[42]),
-        visit(source.url) as page,
-    ):
-        expect(page.locator("#group-list a")).to_have_count(100)
-        page.get_by_label("Find a group").fill(":7542")
-        expect(page.locator("#group-list a")).to_have_count(1)
-        page.locator("#group-list a").click()
-        expect(page.locator("#group")).to_have_text(groups[42])
-        expect(page.locator("#members")).to_have_text("1")
-
-        def fetched():
-            urls = page.evaluate("() => performance.getEntries().map((entry) => entry.name)")
-            return {url[-4:] for url in urls if "history" in url}
-
-        wait_for(lambda: "7542" in fetched())
-        assert fetched() == {"7500", "7542"}
+def test_it_fetches_each_round_once_and_draws_them_all(visit, counted):
+    with visit(counted) as page:
+        expect(page.locator("#members")).to_have_text("2")
+        answers = []
+        for _ in range(3):
+            with page.expect_response("**/page/group?*") as response:
+                pass
+            answers.append(response.value.json())
+        assert not any(answer["whole"] for answer in answers)
+        times = [time for answer in answers for time in answer["rounds"]["time"]]
+        assert times and times == sorted(set(times))
+        rounds = int(answers[-1]["cursor"].partition(".")[2])
+        drawn = re.compile(rf"^M([\d.]+,[\d.]+ ){{{rounds - 1}}}")
+        expect(page.locator("path.load")).to_have_attribute("d", drawn)
 
 
 def test_the_demo_draws_the_truth(visit):

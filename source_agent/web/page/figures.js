@@ -1,0 +1,22 @@
+// Numbers and times as the page writes them. What is not known is a dash, never 0.
+
+function formatter(options) {
+  const format = new Intl.NumberFormat("en", options);
+  return (value) => (value === null ? "–" : format.format(value));
+}
+
+export const whole = formatter({ maximumFractionDigits: 0 });
+export const short = formatter({ maximumSignificantDigits: 3 });
+export const compact = formatter({ maximumSignificantDigits: 4, notation: "compact" });
+export const percent = formatter({ maximumFractionDigits: 1, style: "percent" });
+export const rate = (value) => (value === null ? "–" : `${short(value < 0.001 ? 0 : value)}/s`);
+export const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
+
+export function duration(seconds) {
+  if (seconds === null) return "–";
+  const units = [[86400, "d"], [3600, "h"], [60, "min"]];
+  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${short(seconds / size)} ${unit}`;
+}
+
+export const some = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;

@@ -1,0 +1,55 @@
+// The view of one group.
+
+import { $, fill, mark, write } from "./dom.js";
+import { clock, duration, percent, rate, short, whole } from "./figures.js";
+import { showCharts } from "./group-charts.js";
+
+function showBars(list, counts) {
+  const rows = Object.entries(counts).filter(([, count]) => count > 0);
+  rows.sort((a, b) => b[1] - a[1]);
+  fill(list, rows, "bar", (row, [name, count]) => {
+    row.style.setProperty("--share", `${(100 * count) / rows[0][1]}%`);
+    write(row.firstChild, name || "(no label)");
+    write(row.lastChild, whole(count));
+  });
+}
+
+function showFigures(group) {
+  const { members, members_low: low, members_high: high, budget_acks_per_second: budget } = group;
+  const unknown = members === null;
+  const waiting = group.polls_total ? "The source is still probing." : "No poll has left yet.";
+  const against = budget === null ? "with p pinned" : `of a budget of ${rate(budget)}`;
+  const figures = {
+    group: group.name ?? group.group,
+    about: [group.name && group.group, group.category].filter(Boolean).join(" · "),
+    members: unknown ? "No estimate yet" : whole(members),
+    unit: unknown ? "" : whole(members) === "1" ? "receiver" : "receivers",
+    interval: unknown ? waiting : `95% interval: ${whole(low)} to ${whole(high)}`,
+    probability: short(group.reply_probability),
+    joins: rate(group.joins_per_second),
+    lifetime: duration(group.mean_lifetime_seconds),
+    degraded: percent(group.degraded_ratio),
+    load: `${rate(group.acks_per_second)} ${against}`,
+    delivery: percent(group.delivery_ratio),
+  };
+  for (const [id, text] of Object.entries(figures)) write($(id), text);
+  $("members").classList.toggle("unknown", unknown);
+}
+
+function staleness({ last_round_timestamp_seconds: observed }) {
+  const since = observed === null ? "the source began to count this group" : clock(observed);
+  return `Stale: no round has been observed since ${since}. See the source's log.`;
+}
+
+/** Returns the page's title, and its notice if there is one. */
+export function showGroup({ status, trouble, port_drops, groups, history }) {
+  $("back").hidden = groups < 2;
+  showFigures(status);
+  mark($("trouble"), trouble);
+  showBars($("labels"), status.label_members);
+  const shared = Object.entries(port_drops).map(([reason, n]) => [`${reason} (any group)`, n]);
+  showBars($("drops"), { ...status.packets_dropped, ...Object.fromEntries(shared) });
+  showCharts(history, status.budget_acks_per_second);
+  const count = status.members === null ? "" : `${whole(status.members)} · `;
+  return { title: count + (status.name ?? status.group), notice: trouble.stale && staleness(status) };
+}
