@@ -14,6 +14,7 @@ from protocol.errors import SetupError
 SUMMARIES = {
     "source": "Poll multicast groups, and serve their counts.",
     "receiver": "Answer polls, so that this host is counted.",
+    "status": "Show the channels of a running source, and their counts.",
     "check": "Find out why this host is not counted.",
     "lineup": "Show the channels in a playlist, and what was skipped.",
     "keygen": "Print a new key for --key-file.",
