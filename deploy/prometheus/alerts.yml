@@ -1,6 +1,16 @@
+# A summary joins its group to the channel's name. As a label, the name would make a new alert of
+# each rename, and start its wait again. A group without a name is given by its address alone.
 groups:
   - name: headcount
     rules:
+      # One series for each group that has a name. After a rename the old one can linger: take the newer.
+      - record: instance_group:headcount_group_info:named
+        expr: |
+          topk without (name, category) (1, timestamp(headcount_group_info)) ^ 0
+          unless ignoring (category) label_replace(
+            count without (name, category) (headcount_group_info), "name", "$1", "group", `\[?(.*?)\]?:\d+`
+          )
+
       # With service discovery a dead source leaves no target behind, hence absent().
       - alert: HeadcountSourceDown
         expr: up{job="headcount"} == 0 or absent(up{job="headcount"})
@@ -21,7 +31,10 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: No round of {{ $labels.group }} has ended lately on {{ $labels.instance }}.
+          summary: >-
+            No round of {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            has ended lately on {{ $labels.instance }}.
           advice: Polls are not leaving. Read the source's log, and check its --interface and clock.
 
       # The interval's ends are compared, so that an unsure estimate raises no alarm.
@@ -32,7 +45,10 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.group }} lost {{ $value | humanizePercentage }} of its members in 10 minutes."
+          summary: >-
+            {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            lost {{ $value | humanizePercentage }} of its members in 10 minutes.
           advice: Unless a programme ended, see which label fell and run `headcount check` there.
 
       # It lasts until a member is back. docs/deploy.md shows how to list a group as required.
@@ -44,7 +60,10 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: Nobody in {{ $labels.group }} answers {{ $labels.instance }}.
+          summary: >-
+            Nobody in {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            answers {{ $labels.instance }}.
           advice: Run `headcount check` on a receiving host, and see that ACKs pass the source's firewall.
 
       # For channels, each of which may be unwatched, but which do not all empty at once.
@@ -63,7 +82,10 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: Only {{ $value | humanizePercentage }} of the ACKs due for {{ $labels.group }} arrive.
+          summary: >-
+            Only {{ $value | humanizePercentage }} of the ACKs due for {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            arrive.
           advice: The stream may lose packets too. Look at the source's drops, then at the network.
 
       # The regulator holds the mean to within 10%. A pinned p has no budget, and so no alert.
@@ -73,7 +95,10 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: ACKs for {{ $labels.group }} are at {{ $value | humanizePercentage }} of the budget.
+          summary: >-
+            ACKs for {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            are at {{ $value | humanizePercentage }} of the budget.
           advice: Look for receivers that restart in a loop, and use --key-file to shut out forged ACKs.
 
   # What the alerts above must remember. A rule that names itself reads its own earlier result.

@@ -339,3 +339,85 @@ tests:
       - expr: group:headcount_members:sum
         eval_time: 2m
         exp_samples: [{ labels: 'group:headcount_members:sum{group="g"}', value: 17 }]
+
+  - name: an alert has the channel's name where its source gives one, and fires where it does not
+    interval: 1m
+    input_series:
+      - { series: 'headcount_delivery_ratio{instance="a", group="239.1.1.1:7400"}', values: 0.5x6 }
+      - { series: 'headcount_delivery_ratio{instance="a", group="[ff15::1]:7400"}', values: 0.5x6 }
+      - { series: 'headcount_delivery_ratio{instance="old", group="239.1.1.1:7400"}', values: 0.5x6 }
+      - series: 'headcount_group_info{instance="a", group="239.1.1.1:7400", name="CCTV-1 综合 {{ <b>", category="央视"}'
+        values: 1x6
+      - series: 'headcount_group_info{instance="a", group="[ff15::1]:7400", name="ff15::1"}'
+        values: 1x6
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: HeadcountDeliveryPoor
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: "239.1.1.1:7400" }
+            exp_annotations:
+              summary: Only 50% of the ACKs due for 239.1.1.1:7400 (CCTV-1 综合 {{ <b>) arrive.
+              advice: &poor The stream may lose packets too. Look at the source's drops, then at the network.
+          - exp_labels: { severity: warning, instance: a, group: "[ff15::1]:7400" }
+            exp_annotations:
+              summary: Only 50% of the ACKs due for [ff15::1]:7400 arrive.
+              advice: *poor
+          - exp_labels: { severity: warning, instance: old, group: "239.1.1.1:7400" }
+            exp_annotations:
+              summary: Only 50% of the ACKs due for 239.1.1.1:7400 arrive.
+              advice: *poor
+
+  - name: a rename neither delays an alert nor ends it, even while the old name lingers
+    interval: 1m
+    input_series:
+      - { series: 'headcount_delivery_ratio{instance="a", group="g"}', values: 0.5x9 }
+      - { series: 'headcount_group_info{instance="a", group="g", name="First"}', values: 1 1 1 stale }
+      - { series: 'headcount_group_info{instance="a", group="g", name="Second"}', values: _x3 1 1 1 }
+      - { series: 'headcount_group_info{instance="a", group="g", name="Third"}', values: _x6 1x3 }
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: HeadcountDeliveryPoor
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g }
+            exp_annotations: { summary: Only 50% of the ACKs due for g (Second) arrive., advice: *poor }
+      - eval_time: 6m
+        alertname: HeadcountDeliveryPoor
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g }
+            exp_annotations: { summary: Only 50% of the ACKs due for g (Third) arrive., advice: *poor }
+
+  - name: every other alert about a group has the name too
+    interval: 1m
+    input_series:
+      - { series: 'headcount_group_info{instance="a", group="g", name="News"}', values: 1x15 }
+      - { series: 'headcount_interval_seconds{instance="a", group="g"}', values: 1x15 }
+      - { series: 'headcount_members{instance="a", group="g"}', values: 40x9 0x5 }
+      - { series: 'headcount_members_low{instance="a", group="g"}', values: 40x9 0x5 }
+      - { series: 'headcount_members_high{instance="a", group="g"}', values: 40x9 0x5 }
+      - { series: 'headcount_acks_total{instance="a", group="g"}', values: 0+9000x15 }
+      - { series: 'headcount_budget_acks_per_second{instance="a", group="g"}', values: 100x15 }
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: HeadcountEstimateStale
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g }
+            exp_annotations: { summary: No round of g (News) has ended lately on a., advice: *stale }
+      - eval_time: 15m
+        alertname: HeadcountAudienceFell
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g }
+            exp_annotations:
+              summary: g (News) lost 100% of its members in 10 minutes.
+              advice: Unless a programme ended, see which label fell and run `headcount check` there.
+      - eval_time: 15m
+        alertname: HeadcountGroupEmpty
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: g }
+            exp_annotations: { summary: Nobody in g (News) answers a., advice: *empty }
+      - eval_time: 15m
+        alertname: HeadcountBudgetExceeded
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g }
+            exp_annotations:
+              summary: ACKs for g (News) are at 150% of the budget.
+              advice: Look for receivers that restart in a loop, and use --key-file to shut out forged ACKs.

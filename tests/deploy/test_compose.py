@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.deploy import stack as stacks
-from tests.deploy.dashboard import DASHBOARD, QUERIES, interpolate
+from tests.deploy.dashboard import EVERY_QUERY, QUERIES, first_values, interpolate
 from tests.deploy.images import docker
 from tests.support import fetch, wait_for
 
@@ -89,24 +89,20 @@ def test_only_a_sample_answers_each_round(outcomes, prometheus):
 
 @pytest.fixture(scope="module")
 def variables(outcomes, prometheus):
-    """The dashboard's variables, each at its first value, as when it is opened."""
-    chosen = {}
-    for variable in DASHBOARD["templating"]["list"]:
-        if variable["type"] == "query":
-            series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
-            match = {"match[]": interpolate(series, chosen)}
-            chosen[variable["name"]] = prometheus.ask(f"label/{label}/values", **match)[0]
-    return chosen
+    return {dashboard: first_values(dashboard, prometheus) for dashboard in QUERIES}
 
 
 def test_the_selectors_find_the_group_and_its_source(variables):
-    assert variables == {"group": stacks.GROUP, "instance": "source:9741"}
+    assert variables == {
+        "headcount": {"group": stacks.GROUP, "instance": "source:9741"},
+        "overview": {"instance": "source:9741", "top": "10"},
+    }
 
 
-@pytest.mark.parametrize("name", QUERIES)
-def test_every_panel_has_data(prometheus, variables, name):
+@pytest.mark.parametrize(("dashboard", "name"), EVERY_QUERY)
+def test_every_panel_has_data(prometheus, variables, dashboard, name):
     now = time.time()
-    query = interpolate(QUERIES[name], variables)
+    query = interpolate(QUERIES[dashboard][name], variables[dashboard])
     result = prometheus.ask("query_range", query=query, start=now - 900, end=now, step=5)["result"]
     assert any(value != "NaN" for series in result for _, value in series["values"]), query
 

@@ -9,12 +9,16 @@ import pytest
 import yaml
 
 from source_agent.web.metrics import PER_GROUP
-from tests.deploy.dashboard import DASHBOARD, QUERIES, interpolate
+from tests.deploy.dashboard import DASHBOARDS, QUERIES, interpolate
 from tests.deploy.images import ROOT, output
 
-EXPORTED = {f"headcount_{name}" for name in (*PER_GROUP, "label_members", "packets_dropped_total")}
+LABELLED = "group_info", "label_members", "packets_dropped_total"
+EXPORTED = {f"headcount_{name}" for name in (*PER_GROUP, *LABELLED)}
 # The operator records it.
 LISTED = "group:headcount_audience:required"
+
+
+each_dashboard = pytest.mark.parametrize("dashboard", DASHBOARDS)
 
 
 def load(path):
@@ -55,11 +59,12 @@ def test_the_rules_read_only_what_is_exported_or_recorded():
         assert metrics_in(rule["expr"]) <= EXPORTED | recorded | {LISTED}
 
 
-def test_every_count_of_members_is_shown_in_full():
+@each_dashboard
+def test_every_count_of_members_is_shown_in_full(dashboard):
     """The unit `short`, with no decimals, shows 1,204 as 1 K."""
     counts = [
         panel
-        for panel in DASHBOARD["panels"]
+        for panel in DASHBOARDS[dashboard]["panels"]
         if any(re.search(r"headcount_(\w+_)?members", each["expr"]) for each in panel["targets"])
     ]
     assert counts
@@ -69,27 +74,66 @@ def test_every_count_of_members_is_shown_in_full():
 
 def test_the_dashboard_takes_a_sites_count_as_the_rules_do():
     (rule,) = (r for r in rules_in("sites.yml") if r["record"].endswith(":max"))
-    (shown,) = (query for name, query in QUERIES.items() if name.startswith("Members by site"))
+    shown = QUERIES["headcount"]["Members by site: {{site}}"]
     shown = shown.replace('{group="$group"}', "").replace("(site)", "(site, group)")
     assert "".join(shown.split()) == "".join(rule["expr"].split())
 
 
-def test_the_dashboard_shows_what_the_source_exports():
+def test_the_dashboards_show_what_the_source_exports():
     unshown = {"headcount_polls_total"}
-    assert metrics_in(" ".join(QUERIES.values())) == EXPORTED - unshown
+    queries = [query for dashboard in QUERIES.values() for query in dashboard.values()]
+    assert metrics_in(" ".join(queries)) == EXPORTED - unshown
 
 
-def test_every_query_follows_the_group_selector():
-    variables = {variable["name"]: "CHOSEN" for variable in DASHBOARD["templating"]["list"]}
-    for name, query in QUERIES.items():
-        assert 'group="CHOSEN"' in interpolate(query, variables), name
+@pytest.mark.parametrize(("dashboard", "label"), [("headcount", "group"), ("overview", "instance")])
+def test_every_query_follows_the_selector(dashboard, label):
+    variables = {it["name"]: "CHOSEN" for it in DASHBOARDS[dashboard]["templating"]["list"]}
+    for name, query in QUERIES[dashboard].items():
+        assert f'{label}="CHOSEN"' in interpolate(query, variables), name
 
 
-def test_the_panels_are_well_formed():
-    panels = DASHBOARD["panels"]
+@pytest.mark.skipif(not shutil.which("promtool"), reason="needs Debian's prometheus")
+def test_the_overview_through_a_rename_and_on_a_source_without_names(tmp_path):
+    """One address is polled on two ports, one group is stale, and one has no estimate."""
+    counts = {"239.0.0.1:7400": 30, "239.0.0.1:7500": 29, "239.0.0.2:7400": 5, "stale:1": 100}
+    series = {}
+    for instance in "new", "old":
+        for group in *counts, "unknown:1":
+            labels = f'{{instance="{instance}", group="{group}"}}'
+            series[f"headcount_interval_seconds{labels}"] = "1x5"
+            if group in counts:
+                series[f"headcount_members{labels}"] = f"{counts[group]}x5"
+                ended = "0x5" if group == "stale:1" else "0+60x5"
+                series[f"headcount_last_round_timestamp_seconds{labels}"] = ended
+    info = 'headcount_group_info{{instance="new", group="239.0.0.1:7400", name="{}", category="C"}}'
+    series |= {info.format("Before"): "1x3", info.format("After"): "_x4 1 1"}
+
+    def case(panel, instance, by, expected):
+        (query,) = (query for name, query in QUERIES["overview"].items() if name.startswith(panel))
+        query = interpolate(query, {"instance": instance, "top": "1"})
+        samples = [{"labels": f'{{{by}="{key}"}}', "value": n} for key, n in expected.items()]
+        return {"expr": f"sum by ({by}) ({query})", "eval_time": "5m", "exp_samples": samples}
+
+    cases = [
+        case("Top channels now", "new", "name", {"After": 30}),
+        case("Top channels now", "old", "name", {"239.0.0.1:7400": 30}),
+        case("Members by category", "new", "category", {"C": 30, "(none)": 5}),
+        case("Members by category", "old", "category", {"(none)": 35}),
+    ]
+    for panel, value in ("Members in all", 35), ("Channels without", 2), ("Channels watched", 3):
+        cases.append(case(panel, "new", "none", {}) | {"exp_samples": [{"value": value}]})
+    inputs = [{"series": name, "values": values} for name, values in series.items()]
+    test = {"interval": "1m", "input_series": inputs, "promql_expr_test": cases}
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [test]}))
+    assert "SUCCESS" in output("promtool", "test", "rules", tmp_path / "test.yml")
+
+
+@each_dashboard
+def test_the_panels_are_well_formed(dashboard):
+    panels = DASHBOARDS[dashboard]["panels"]
     assert len({panel["id"] for panel in panels}) == len(panels)
     for panel in panels:
-        assert panel["type"] in ("stat", "timeseries")
+        assert panel["type"] in ("bargauge", "stat", "timeseries")
         assert panel["datasource"] == {"type": "prometheus", "uid": "${datasource}"}
         targets = panel["targets"]
         assert len({target["refId"] for target in targets}) == len(targets)
@@ -100,10 +144,11 @@ def test_the_panels_are_well_formed():
             assert {override["matcher"]["options"], *filled} <= series
 
 
-def test_the_panels_tile_the_grid():
+@each_dashboard
+def test_the_panels_tile_the_grid(dashboard):
     cells = sorted(
         (y, x)
-        for at in (panel["gridPos"] for panel in DASHBOARD["panels"])
+        for at in (panel["gridPos"] for panel in DASHBOARDS[dashboard]["panels"])
         for y in range(at["y"], at["y"] + at["h"])
         for x in range(at["x"], at["x"] + at["w"])
     )
