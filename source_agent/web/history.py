@@ -49,6 +49,11 @@ class History:
         if len(self._times) > MAX_ROUNDS:
             del self._times[0], self._cells[: len(_COLUMNS)]
 
+    @property
+    def latest_members(self) -> float:
+        """NaN if it is not known."""
+        return self._cells[-len(_COLUMNS)] if self._cells else math.nan
+
     def members_at(self, times: Iterable[float], within: float) -> list[int | None]:
         """The count at each time, by the last round that ended at most `within` before it."""
         counts: list[int | None] = []

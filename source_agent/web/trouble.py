@@ -14,6 +14,10 @@ MANY_DEGRADED = 0.01
 """One server of 40 is worth a marker. One viewer of 10,000 is always there."""
 
 
+def stale_after(interval: float) -> float:
+    return 3 * interval + 5
+
+
 def trouble_of(
     *,
     members: float | None,
@@ -24,7 +28,7 @@ def trouble_of(
 ) -> Trouble:
     """`age` is the seconds since a round was last observed, or the wait for the first."""
     trouble = {}
-    if age is not None and age >= 3 * interval + 5:
+    if age is not None and age >= stale_after(interval):
         trouble["stale"] = "stale"
     if delivery is not None and delivery < POOR_DELIVERY:
         trouble["delivery"] = f"delivery {math.floor(100 * delivery + 1e-9)}%"

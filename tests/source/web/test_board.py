@@ -77,8 +77,8 @@ def test_only_what_changed_is_sent_however_far_behind_a_client_is(bench):
         answer = bench.ask(client)
         assert answer["rows"] == [{"group": str(B), "trouble": {"stale": "stale"}}]
         assert answer["total"] == {"members": 0, "uncounted": 1, "repeated": 0}
-        bench.run(1.5, unsent=B)
-    bench.run(3)
+        bench.run(6, unsent=B)
+    bench.run(6)
     assert bench.ask(answer)["rows"] == [{"group": str(B), "trouble": {}}]
 
 
