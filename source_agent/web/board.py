@@ -84,7 +84,9 @@ class Board:
 
     def _is_still_empty(self, group: Group, row: _Row, now: float) -> bool:
         """Most groups are, and their history tells it at a fraction of a snapshot's cost."""
-        return now < row.empty_until and self._view.histories[group].latest_members < 0.5
+        if now >= row.empty_until or group in self._view.source.expecting:
+            return False
+        return self._view.histories[group].latest_members < 0.5
 
     def _read_row(self, snapshot: Snapshot, row: _Row, now: float) -> None:
         members = round(snapshot.members.estimate) if snapshot.members else None

@@ -19,6 +19,7 @@ def detail(view: View, group: Group, mark: str) -> Body:
             "trouble": view.trouble(snapshot, time.monotonic()),
             "port_drops": view.port_drops(),
             "groups": len(view.channels),
+            "has_roster": view.source.keeps_roster,
             "cursor": str(history.cursor),
             "whole": not seen,
             "rounds": rounds.model_dump(exclude={"group"}),

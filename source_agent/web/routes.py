@@ -13,6 +13,7 @@ from source_agent.web.board import Board
 from source_agent.web.body import Body
 from source_agent.web.detail import detail
 from source_agent.web.page_files import page_files
+from source_agent.web.roster_table import RosterTables
 from source_agent.web.view import View
 
 HEADERS = {
@@ -33,6 +34,7 @@ class Routes:
     def __init__(self, view: View) -> None:
         self._view = view
         self._board = Board(view)
+        self._rosters = RosterTables(view)
         self._files = page_files()
 
     def respond(self, request: web.BaseRequest) -> web.Response:
@@ -57,11 +59,12 @@ class Routes:
                 return self._board.since(since, time.monotonic()), 200
             case "/api/v1/history":
                 return self._about(request, lambda group: _json(view.history(group)))
+            case "/api/v1/members" | "/page/roster" if not view.source.keeps_roster:
+                return _text("the roster is off; start the source with --roster or --expect", 404)
+            case "/page/roster":
+                asked = request.query.get("search", ""), since, time.monotonic()
+                return self._about(request, lambda group: (self._rosters.since(group, *asked), 200))
             case "/api/v1/members":
-                if not view.source.keeps_roster:
-                    return _text(
-                        "the roster is off; start the source with --roster or --expect", 404
-                    )
                 return self._about(request, lambda group: _json(view.members(group)))
             case "/page/group":
                 return self._about(request, lambda group: (detail(view, group, since), 200))

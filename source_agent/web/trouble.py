@@ -25,11 +25,14 @@ def trouble_of(
     interval: float,
     delivery: float | None,
     degraded: float | None,
+    missing: int | None = None,
 ) -> Trouble:
     """`age` is the seconds since a round was last observed, or the wait for the first."""
     trouble = {}
     if age is not None and age >= stale_after(interval):
         trouble["stale"] = "stale"
+    if missing:
+        trouble["missing"] = f"{missing:,} missing"
     if delivery is not None and delivery < POOR_DELIVERY:
         trouble["delivery"] = f"delivery {math.floor(100 * delivery + 1e-9)}%"
     if members and degraded and degraded >= MANY_DEGRADED and members * degraded >= 0.5:

@@ -66,6 +66,7 @@ class View:
             interval=snapshot.interval,
             delivery=snapshot.delivery,
             degraded=snapshot.degraded,
+            missing=self.missing(snapshot.group),
         )
 
     def history(self, group: Group) -> Series:

@@ -3,6 +3,7 @@
 import { $, fill, mark, write } from "./dom.js";
 import { clock, duration, percent, rate, short, whole } from "./figures.js";
 import { showCharts } from "./group-charts.js";
+import { showRoster } from "./roster.js";
 
 function showBars(list, counts) {
   const rows = Object.entries(counts).filter(([, count]) => count > 0);
@@ -42,13 +43,14 @@ function staleness({ last_round_timestamp_seconds: observed }) {
 }
 
 /** Returns the page's title, and its notice if there is one. */
-export function showGroup({ status, trouble, port_drops, groups, history }) {
+export function showGroup({ status, trouble, port_drops, groups, history }, roster) {
   $("back").hidden = groups < 2;
   showFigures(status);
   mark($("trouble"), trouble);
   showBars($("labels"), status.label_members);
   const shared = Object.entries(port_drops).map(([reason, n]) => [`${reason} (any group)`, n]);
   showBars($("drops"), { ...status.packets_dropped, ...Object.fromEntries(shared) });
+  showRoster(roster);
   showCharts(history, status.budget_acks_per_second);
   const count = status.members === null ? "" : `${whole(status.members)} · `;
   return { title: count + (status.name ?? status.group), notice: trouble.stale && staleness(status) };

@@ -4,7 +4,8 @@ import { showBoard } from "./board.js";
 import { $, write } from "./dom.js";
 import { clock } from "./figures.js";
 import { showGroup } from "./group.js";
-import { loadBoard, loadGroup } from "./source.js";
+import { clearRosterSearch, rosterSearch } from "./roster.js";
+import { loadBoard, loadGroup, loadRoster } from "./source.js";
 
 const REFRESH_MS = 1000;
 const MAX_LINK = 200;
@@ -32,7 +33,9 @@ async function load(link) {
     [group] = board.rows.keys();
   }
   const detail = await loadGroup(group);
-  return detail ? ["content", () => showGroup(detail)] : ["unknown", () => showUnknown(group)];
+  if (!detail) return ["unknown", () => showUnknown(group)];
+  const roster = detail.has_roster ? await loadRoster(group, rosterSearch()) : null;
+  return ["content", () => showGroup(detail, roster)];
 }
 
 function showUnknown(group) {
@@ -82,6 +85,7 @@ history.scrollRestoration = "manual";
 addEventListener("hashchange", () => {
   // What is on show belongs to the last link.
   reveal(null);
+  clearRosterSearch();
   lastHeard = null;
   $("notice").hidden = true;
   wake();
@@ -89,5 +93,6 @@ addEventListener("hashchange", () => {
 addEventListener("scroll", () => {
   if (!$("board").hidden && !linked()) boardScroll = scrollY;
 });
+$("roster-filter").addEventListener("input", () => wake());
 document.addEventListener("visibilitychange", () => wake());
 keepRefreshing();

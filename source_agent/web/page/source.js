@@ -43,3 +43,12 @@ export async function loadGroup(group) {
   held = { group, cursor, rounds };
   return { ...answer, history: { ...rounds, time: rounds.time.map((at) => start + at) } };
 }
+
+let roster = null;
+
+/** The same object for as long as nothing changes. Its cursor stands for its content. */
+export async function loadRoster(group, search) {
+  const answer = await ask("page/roster", { group, search, since: roster?.cursor ?? "" });
+  if (!answer || answer.rows) roster = answer;
+  return roster;
+}

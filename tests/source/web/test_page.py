@@ -40,6 +40,7 @@ def test_it_shows_the_estimate_and_draws_its_history(visit, counted):
             expect(page.locator(f"path.{line}")).to_have_attribute("d", drawn)
         expect(page.locator("#truth-key")).to_be_hidden()
         expect(page.locator("#back")).to_be_hidden()
+        expect(page.locator("#roster")).to_be_hidden()
 
         chart = page.locator("#members-chart")
         chart.hover(position={"x": chart.bounding_box()["width"] - 5, "y": 50})
