@@ -83,6 +83,7 @@ def test_a_group_by_address_or_name(url, form):
     shown = " ".join(status(url, "--group", form.format(GROUPS[1])).split())
     assert f"Group {GROUPS[1]}:7400 Members 1 (95% interval: 1 to 1)" in shown
     assert "LABEL MEMBERS oslo 1" in shown
+    assert "Roster" not in shown
 
 
 @pytest.mark.parametrize(
@@ -144,6 +145,25 @@ def test_a_server_that_is_no_source(body, code, headers, said):
 def test_a_url_that_leads_nowhere(form, said):
     message = refusal("status", "--url", form.format(free_port()))
     assert said in message and "secret" not in message
+
+
+@pytest.mark.slow
+def test_the_roster_has_the_missing_first_and_marks_a_shared_name(tmp_path):
+    group = addresses(1)
+    (tmp_path / "expected").write_text("服务器\nzulu\n", encoding="utf-8")
+    with (
+        start_source("--group", *group, "--expect", tmp_path / "expected", *EXACT) as source,
+        receiver(group, "--name", "服务器"),
+        receiver(group, "--name", "服务器"),
+    ):
+        wait_for_metric(source.url, "headcount_members", 2)
+        wait_for(lambda: " 1 missing" in status(source.url))
+        *_, summary, _, missing, one, other = status(source.url, "--group", *group).splitlines()
+        roster = json.loads(status(source.url, "--json", "--group", *group))["roster"]
+    assert summary == "Roster: 1 missing, 2 present."
+    assert missing.split() == ["missing", "zulu", "-", "-", "-"]
+    assert all("服务器" in row and row.endswith("name shared") for row in (one, other))
+    assert [member["name"] for member in roster["members"]] == ["zulu", "服务器", "服务器"]
 
 
 def test_a_source_of_the_first_release(first_release):

@@ -30,6 +30,7 @@ class Reading(Lenient):
     degraded_ratio: float | None
     label_members: dict[str, int]
     packets_dropped: dict[str, int]
+    members_missing: int | None = None
     trouble: Trouble = {}
     trend: list[int | None] | None = None
 
@@ -67,5 +68,6 @@ def read_groups(client: Client) -> list[Reading]:
                 interval=reading.interval_seconds,
                 delivery=reading.delivery_ratio,
                 degraded=reading.degraded_ratio,
+                missing=reading.members_missing,
             )
     return readings

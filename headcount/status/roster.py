@@ -1,0 +1,50 @@
+"""One group's members by name, as the source orders them: the missing first."""
+
+from collections import Counter
+
+from headcount.status.client import Client
+from headcount.status.figures import UNKNOWN, duration
+from headcount.status.reading import Lenient
+from headcount.status.terminal import safe, table
+
+HEADINGS = ("STATE", "NAME", "ADDRESS", "LABEL", "LAST HEARD", "")
+
+
+class Member(Lenient):
+    name: str | None
+    address: str | None
+    label: str | None
+    state: str
+    last_heard_timestamp_seconds: float | None
+    name_shared: bool
+
+
+class Roster(Lenient):
+    members: list[Member]
+    note: str | None
+
+
+def read_roster(client: Client, group: str) -> Roster | None:
+    """None while the roster is off, and from a source of the first release."""
+    return client.find(Roster, "/api/v1/members", group=group)
+
+
+def roster_lines(roster: Roster, now: float) -> list[str]:
+    states = Counter(member.state for member in roster.members)
+    counts = ", ".join(f"{count:,} {state}" for state, count in states.items())
+    lines = ["", safe(f"Roster: {counts or 'nobody is listed'}.")]
+    if roster.note:
+        lines.append(safe(f"This list is not complete: {roster.note}."))
+    if roster.members:
+        lines += table([HEADINGS, *(_row(member, now) for member in roster.members)])
+    return lines
+
+
+def _row(member: Member, now: float) -> tuple[str, ...]:
+    heard = member.last_heard_timestamp_seconds
+    return (
+        member.state,
+        *(text or UNKNOWN for text in (member.name, member.address, member.label)),
+        UNKNOWN if heard is None else f"{duration(round(max(0.0, now - heard)))} ago",
+        "name shared" if member.name_shared else "",
+    )
