@@ -29,6 +29,8 @@ services:
       - --ttl=1
       - --budget=${BUDGET:-30}
       - --listen=0.0.0.0:9741
+      - --expect=/etc/headcount/expected.txt
+    volumes: ["./deploy/expected.txt:/etc/headcount/expected.txt:ro"]
     networks:
       multicast:
         ipv6_address: ${MULTICAST_PREFIX:-fd68:6561:6463}::ffff:1

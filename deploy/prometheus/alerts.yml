@@ -66,6 +66,19 @@ groups:
             answers {{ $labels.instance }}.
           advice: Run `headcount check` on a receiving host, and see that ACKs pass the source's firewall.
 
+      # Only the members that --expect lists have a series. The source has allowed for lost packets.
+      - alert: HeadcountMemberMissing
+        expr: headcount_member_present == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: >-
+            {{ $labels.member }} is missing from {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            on {{ $labels.instance }}.
+          advice: Run `headcount check` on that host. If it is gone for good, take it out of the --expect file.
+
       # For channels, each of which may be unwatched, but which do not all empty at once.
       - alert: HeadcountAllGroupsEmpty
         expr: instance:headcount_audience:lost == 1

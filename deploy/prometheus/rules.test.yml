@@ -421,3 +421,21 @@ tests:
             exp_annotations:
               summary: ACKs for g (News) are at 150% of the budget.
               advice: Look for receivers that restart in a loop, and use --key-file to shut out forged ACKs.
+
+  - name: a missing member is named until it is back, and a quick restart does not alert
+    interval: 1m
+    input_series:
+      - { series: 'headcount_member_present{instance="a", group="g", member="srv-01"}', values: 1x5 }
+      - { series: 'headcount_member_present{instance="a", group="g", member="srv-02"}', values: 1 1 0 0 0 1 }
+      - { series: 'headcount_member_present{instance="a", group="g", member="srv-03"}', values: 1 1 1 0 1 1 }
+      - { series: 'headcount_group_info{instance="a", group="g", name="Equities A"}', values: 1x5 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: HeadcountMemberMissing }
+      - eval_time: 3m
+        alertname: HeadcountMemberMissing
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: g, member: srv-02 }
+            exp_annotations:
+              summary: srv-02 is missing from g (Equities A) on a.
+              advice: Run `headcount check` on that host. If it is gone for good, take it out of the --expect file.
+      - { eval_time: 5m, alertname: HeadcountMemberMissing }

@@ -115,6 +115,12 @@ def test_the_rules_run_on_the_real_series(outcomes, prometheus):
     assert prometheus.value("group:headcount_members:sum") == pytest.approx(RECEIVERS, rel=0.2)
 
 
+def test_the_expected_member_is_named_as_missing(outcomes, prometheus):
+    """This stack has a subnet of its own, so nobody has the address in deploy/expected.txt."""
+    alert = 'ALERTS{alertname="HeadcountMemberMissing", member="fd68:6561:6463::2"}'
+    assert prometheus.value(f"max(max_over_time({alert}[5m]))") == 1
+
+
 def test_polls_leave_only_on_the_internal_network(stack, outcomes):
     source = stack.inspect("source")
     network = f"{stack.name}_multicast"

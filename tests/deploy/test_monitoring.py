@@ -8,11 +8,11 @@ from pathlib import PurePosixPath
 import pytest
 import yaml
 
-from source_agent.web.metrics import PER_GROUP
+from source_agent.web.metrics import BROKEN_DOWN, PER_GROUP
 from tests.deploy.dashboard import DASHBOARDS, QUERIES, interpolate
 from tests.deploy.images import ROOT, output
 
-LABELLED = "group_info", "label_members", "packets_dropped_total"
+LABELLED = *BROKEN_DOWN, "group_info", "packets_dropped_total"
 EXPORTED = {f"headcount_{name}" for name in (*PER_GROUP, *LABELLED)}
 # The operator records it.
 LISTED = "group:headcount_audience:required"
@@ -80,7 +80,9 @@ def test_the_dashboard_takes_a_sites_count_as_the_rules_do():
 
 
 def test_the_dashboards_show_what_the_source_exports():
-    unshown = {"headcount_polls_total"}
+    # The compose stack has no stream, so a panel of a stream's figures could not be tested.
+    of_streams = {name for name in EXPORTED if "_stream_" in name or "_watching_" in name}
+    unshown = {"headcount_polls_total", "headcount_label_degraded_ratio", *of_streams}
     queries = [query for dashboard in QUERIES.values() for query in dashboard.values()]
     assert metrics_in(" ".join(queries)) == EXPORTED - unshown
 
@@ -133,7 +135,7 @@ def test_the_panels_are_well_formed(dashboard):
     panels = DASHBOARDS[dashboard]["panels"]
     assert len({panel["id"] for panel in panels}) == len(panels)
     for panel in panels:
-        assert panel["type"] in ("bargauge", "stat", "timeseries")
+        assert panel["type"] in ("bargauge", "stat", "state-timeline", "timeseries")
         assert panel["datasource"] == {"type": "prometheus", "uid": "${datasource}"}
         targets = panel["targets"]
         assert len({target["refId"] for target in targets}) == len(targets)
