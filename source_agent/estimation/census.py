@@ -270,9 +270,10 @@ class Census:
         salt, cursor, width = sample.answers.slice
         calm = not (self.delivery.unsure or self.shares.upset or self._last_was_short)
         thin = 2 * width < MAX_WIDTH and sample.time == sample.polled_at
-        if self._sweeper and self._time is not None and calm and thin and self._follows_on(sample):
+        outlook = self._sweeper and calm and thin and self._sweeper.outlook()
+        if outlook and self._time is not None and self._follows_on(sample):
             ahead = self._ledger.recall(Slice(salt, (cursor + width) % RING, MAX_WIDTH))
-            self._backlog = Backlog(self._sweeper.outlook(), ahead, self._time)
+            self._backlog = Backlog(outlook, ahead, self._time)
 
     def _clear_backlog(self) -> None:
         backlog, self._backlog = self._backlog, None

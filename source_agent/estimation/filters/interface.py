@@ -100,8 +100,8 @@ class SweepEstimator(Estimator):
         """Start from a whole round that `heard` answered. A share `hazard` leaves in a second."""
 
     @abstractmethod
-    def outlook(self) -> Outlook:
-        """Asked only after a `correct`."""
+    def outlook(self) -> Outlook | None:
+        """None if the group moves too fast for rounds to wait. Asked only after a `correct`."""
 
     @abstractmethod
     def lap(self) -> Lap:

@@ -41,6 +41,8 @@ LEAST_TURNOVER = 2e-4
 LIKELY_TURNOVER = 0.01
 DELIVERY_STEP = 0.04
 """A change of this much in one round is a step in the loss, and no longer its fine-tuning."""
+MOST_LIVELY = 0.3
+"""With more weight than this on the lively regimes, no round may wait."""
 POLL_MEMORY = 100
 """Rounds, or a lap if that is shorter."""
 
@@ -141,8 +143,10 @@ class Adaptive(SweepEstimator):
         late = self._latecomers(state)
         return Estimate(size + late, variance / delivery**2 + late)
 
-    def outlook(self) -> Outlook:
+    def outlook(self) -> Outlook | None:
         bank, stretches, delivery = self._bank, self._stretches, self._delivery
+        if bank.weights @ regimes.LIVELY > MOST_LIVELY:
+            return None
         state = bank.mean
         returns = self._returns(state)
         slot = int(np.where(stretches.widths, stretches.starts, RING).argmin())

@@ -65,6 +65,8 @@ JUMPS = {cause: i for i, (cause, pace) in enumerate(REGIMES) if pace is JUMP}
 STARTING_WEIGHTS = np.array([bool(pace.stay) / len(_LASTING) for _, pace in REGIMES])
 CALM_WEIGHTS = STARTING_WEIGHTS * [AFTER_JUMP**pace.rung for _, pace in REGIMES]
 CALM_WEIGHTS /= CALM_WEIGHTS.sum()
+LIVELY = np.array([(0, 0, 0.4, 1, 1, 1)[pace.rung] if pace.stay else 1 for _, pace in REGIMES])
+"""How much a few seconds matter in each regime."""
 
 
 def switching(seconds: float) -> Floats:
