@@ -82,6 +82,13 @@ class Bank:
         self.weights = self.weights * np.exp(fit - fit.max()) + 1e-200
         self.weights /= self.weights.sum()
 
+    def favour(self, regime: int, factor: float) -> None:
+        """Raise the odds on a regime, for a reason that the filters do not see."""
+        if factor != 1:
+            weights = self.weights.copy()
+            weights[regime] *= factor
+            self.weights = weights / weights.sum()
+
     def assign(self, slot: int, form: Floats) -> None:
         """Make a slot hold form·state."""
         self.means[:, slot] = self.means @ form

@@ -31,6 +31,7 @@ from source_agent.estimation.filters.adaptive.motion import (
     motion,
 )
 from source_agent.estimation.filters.adaptive.regimes import Cause
+from source_agent.estimation.filters.adaptive.stillness import Stillness
 from source_agent.estimation.filters.adaptive.stretches import STATE_SIZE, Stretches
 from source_agent.estimation.filters.adaptive.survival import Survival
 from source_agent.estimation.filters.interface import Lap, Outlook, Review, SweepEstimator
@@ -55,6 +56,7 @@ class Adaptive(SweepEstimator):
     def __init__(self) -> None:
         self._survival = Survival()
         self._shortfalls = Shortfalls()
+        self._stillness = Stillness()
         self._delivery = 1.0
         self._interval = 0.0
         self._asked = 0.0
@@ -102,6 +104,8 @@ class Adaptive(SweepEstimator):
     def correct(self, observation: Observation) -> None:
         self._take_in(observation)
         self._shortfalls.accept(observation)
+        if self._interval:
+            self._bank.favour(regimes.STANDING, self._stillness.favour(observation, self._interval))
 
     def _if_true(self, observation: Observation) -> Estimate:
         """The estimate that a round would give. Only the parts that it moves are branched."""

@@ -62,6 +62,7 @@ _LASTING = [
 ]
 REGIMES = [*_LASTING, (Cause.JOINS, JUMP), (Cause.LEAVES, JUMP)]
 JUMPS = {cause: i for i, (cause, pace) in enumerate(REGIMES) if pace is JUMP}
+STANDING = REGIMES.index((Cause.NOTHING, STILL))
 STARTING_WEIGHTS = np.array([bool(pace.stay) / len(_LASTING) for _, pace in REGIMES])
 CALM_WEIGHTS = STARTING_WEIGHTS * [AFTER_JUMP**pace.rung for _, pace in REGIMES]
 CALM_WEIGHTS /= CALM_WEIGHTS.sum()
