@@ -7,7 +7,7 @@ age afresh after it has been cut off.
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,15 @@ Status = Callable[[int, float], tuple[str, bool]]
 """Gives a member's label, and whether it is degraded, from its number and the time."""
 
 
+class Hosts(NamedTuple):
+    """For an audience whose members come back: one entry for each stay."""
+
+    numbers: Integers
+    """Stays with one number have one phase."""
+    counted_from: NDArray[np.float64]
+    """When its age began. A receiver of the first release does not notice a short absence."""
+
+
 def mix_all(values: Words) -> Words:
     for shift, multiplier in MIX_STEPS:
         values = (values ^ values >> np.uint64(shift)) * np.uint64(multiplier)
@@ -55,17 +64,23 @@ def silenced_by(stop: Stop, replies: Replies) -> NDArray[np.bool_]:
 
 class Crowd:
     def __init__(
-        self, audience: Audience, rng: np.random.Generator, status: Status | None = None
+        self,
+        audience: Audience,
+        rng: np.random.Generator,
+        status: Status | None = None,
+        hosts: Hosts | None = None,
     ) -> None:
         self._audience = audience
         self._status = status
+        self._hosts = hosts
         self._first_id = rng.integers(1 << 63, dtype=np.uint64)
         self._nearby: Integers = np.empty(0, np.int64)
         self._nearby_until = -math.inf
         self._rankings: dict[int, tuple[Integers, Integers]] = {}
 
     def ids(self, members: Integers) -> Words:
-        return mix_all(members.view(np.uint64) + self._first_id)
+        numbers = self._hosts.numbers[members] if self._hosts else members
+        return mix_all(numbers.view(np.uint64) + self._first_id)
 
     def replies(self, poll: Poll, beat: int, polled_at: float) -> list[Iterator[Replies]]:
         """One round's replies to any recheck, and to its slice: each as batches in order of time.
@@ -107,7 +122,8 @@ class Crowd:
             batch["offset"] = (batch["phase"] - asked.cursor) % RING
             batch["due"] = start + poll.window * _shares(batch["offset"] / asked.width, poll)
             batch["round"], batch["recheck"] = (poll.round + beat) & MASK_64, recheck
-            batch["age"] = start - joins[present]
+            since = self._hosts.counted_from[members] if self._hosts else joins
+            batch["age"] = start - since[present]
             yield batch
 
     def _look_ahead(self, now: float) -> None:

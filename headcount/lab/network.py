@@ -1,11 +1,12 @@
 """A simulated path between the source and its members."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from headcount.lab.crowd import REPLY, Replies, mix_all, silenced_by
+from headcount.lab.crowd import REPLY, Integers, Replies, mix_all, silenced_by
 from protocol.messages import Stop
 
 # NumPy copies records field by field, and plain bytes many times faster.
@@ -24,6 +25,8 @@ class Path(NamedTuple):
     burst_loss: float = 0.8
     duplicates: float = 0.0
     """The chance that an ACK arrives twice."""
+    own_loss: Callable[[Integers], NDArray[np.float64]] | None = None
+    """Gives the share of their ACKs that these members lose on top, on links of their own."""
 
 
 class Network:
@@ -68,6 +71,8 @@ class Network:
             replies = replies[~self._stopped(replies, stop, sent)]
         if self._ack_survival < 1:
             replies = replies.compress(rng.random(len(replies)) < self._ack_survival)
+        if path.own_loss:
+            replies = replies.compress(rng.random(len(replies)) >= path.own_loss(replies["member"]))
         if path.duplicates:
             replies = replies.repeat(1 + (rng.random(len(replies)) < path.duplicates))
         arrivals = replies["due"] + path.round_trip + path.jitter * rng.random(len(replies))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from headcount.lab.audience import Audience
-from headcount.lab.crowd import Crowd, Status
+from headcount.lab.crowd import Crowd, Hosts, Status
 from headcount.lab.network import Network, Path
 from protocol.addresses import Group
 from protocol.codec import decode
@@ -45,12 +45,13 @@ class Simulation:
         path: Path,
         seed: int,
         status: Status | None = None,
+        hosts: Hosts | None = None,
     ) -> None:
         crowd_rng, network_rng = np.random.default_rng(seed).spawn(2)
         self.source = Source([GROUP], settings, Random(seed), now=0.0)
         self.network = Network(path, network_rng)
         self._audience = audience
-        self._crowd = Crowd(audience, crowd_rng, status)
+        self._crowd = Crowd(audience, crowd_rng, status, hosts)
         self._interval = settings.interval
         self._unstoppable = PINNED_LIMIT if settings.probability else int(settings.target)
         self._rounds = self._landed = 0

@@ -20,8 +20,8 @@ LIFETIMES = (None, 1800.0)
 """A group that holds still, and one whose members stay for half an hour."""
 
 
-def start(audience, seed=1, path=CLEAN, status=None, **settings):
-    return Simulation(audience, Settings(**settings), path, seed, status)
+def start(audience, seed=1, path=CLEAN, status=None, hosts=None, **settings):
+    return Simulation(audience, Settings(**settings), path, seed, status, hosts)
 
 
 def play(simulation, rounds):
