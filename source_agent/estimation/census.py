@@ -52,7 +52,7 @@ class Roll(NamedTuple):
 
 class Census:
     def __init__(self, estimator: Estimator) -> None:
-        self.delivery = Delivery()
+        self.delivery = Delivery(swept=isinstance(estimator, SweepEstimator))
         self.churn = Churn()
         self.shares = Shares()
         self._estimator = estimator

@@ -23,7 +23,14 @@ def with_oslo_cut_off(members, at, back=np.inf):
 
 @pytest.mark.parametrize(
     ("members", "loss", "bar"),
-    [(40, 0, 0.001), (120, 0, 0.08), (2000, 0, 0.08), (8000, 0.05, 0.08)],
+    [
+        (40, 0, 0.001),
+        (80, 0.05, 0.001),
+        (40, 0.2, 0.001),
+        (120, 0, 0.08),
+        (2000, 0, 0.08),
+        (8000, 0.05, 0.08),
+    ],
 )
 def test_a_site_that_is_cut_off_takes_no_members_from_the_others(members, loss, bar):
     def measure(seed):

@@ -25,9 +25,11 @@ DRIFT = 1.5e-7
 AGE_MARGIN = 0.5
 """Seconds by which an age must be old enough: a busy host reads its polls late."""
 OUTLIER = 8.0
+SWEPT_STEP = 15.0
+"""The deviance of a step. A false one would throw away what many laps have taught."""
 SETTLING_ROUNDS = 90
 LOSSLESS = 0.995
-STEADY_MEMORY, STEADY_REACH = 900.0, 2.0
+STEADY_MEMORY, STEADY_REACH = 3000.0, 3.0
 """Seconds of a longer average, and the standard deviations by which it may differ."""
 STALE_ROUNDS = 600
 """A ratio is forgotten after so many rounds without a trial,"""
@@ -72,12 +74,17 @@ def _trials(
 
 
 class Delivery:
-    def __init__(self) -> None:
+    def __init__(self, swept: bool = False) -> None:
+        """`swept` is for an estimator that leans on the ledger, and on a ratio that holds still."""
+        self._swept = swept
         self._start()
 
     def _start(self) -> None:
         # The prior keeps one miss among the first few trials from doubling the count.
         self._share = Proportion(DRIFT, prior=1.0, prior_trials=10)
+        if self._swept:
+            self._share.convincing = SWEPT_STEP
+        self._ledger_serves = False
         self._settling = SETTLING_ROUNDS
         self._untried_rounds = 0
         self._silent_laps = 0.0
@@ -114,7 +121,12 @@ class Delivery:
     @property
     def recheck_share(self) -> float:
         """How much of the last slice to ask again: all of it in doubt, little on a clean path."""
-        return 1.0 if self.unsure else 0.1 if self.ratio < LOSSLESS else 0.02
+        if self.unsure:
+            return 1.0
+        if self.ratio >= LOSSLESS:
+            return 0.02
+        # Where the ledger gives the precision, a recheck has only to watch for a step.
+        return 0.04 if self._ledger_serves else 0.1
 
     def observe(self, trials: Trials, time: float) -> None:
         """Take in fresh trials. Those of a burst are true of that round, but of no other."""
@@ -135,6 +147,7 @@ class Delivery:
         if not fresh:
             asked_at[asked_at < self._share.stepped_at] = -math.inf
         trials = _trials(answers, observation.known, len(recall.offsets), sample, asked_at)
+        self._ledger_serves = self._swept and 2 * trials.total > answers.count
         if fresh:
             self.observe(trials, sample.time)
         # A batch that does not fit tells of an outage that is over.

@@ -48,12 +48,11 @@ class _Run:
     def evidence(self) -> float:
         return self._deviance(self.successes, self.trials)
 
-    @property
-    def convincing(self) -> bool:
+    def convinces(self, bar: float) -> bool:
         """A step lasts. One batch alone, however odd, may be a burst."""
         _, successes, trials = self.oddest
         rest = self._deviance(self.successes - successes, self.trials - trials)
-        return self.evidence > CONVINCING and rest > CONFIRMING
+        return self.evidence > bar and rest > CONFIRMING
 
     def _deviance(self, successes: int, trials: int) -> float:
         toward_step = (successes - trials * self.before) * (self.after - self.before) > 0
@@ -65,6 +64,8 @@ class Proportion:
     def __init__(self, drift: float, prior: float = 0.0, prior_trials: float = 0.0) -> None:
         """`drift` is the variance gained in a second, at a share of one half."""
         self.stepped_at = -math.inf
+        self.convincing = CONVINCING
+        """The deviance at which a step is taken for real."""
         self._drift = drift
         self._prior = prior, prior_trials
         self._filter: Schaefer | None = None
@@ -95,13 +96,17 @@ class Proportion:
 
     @property
     def failures(self) -> tuple[float, float]:
-        """The failures and trials that it remembers, or the latest if those are far worse."""
+        """The failures and trials that it remembers, or a sudden run of them if they were rare."""
         if not self._filter:
             return 0.0, 0.0
         share, trials = 1 - self._filter.mean, 1 / max(self._doubt, 1e-9)
         run = self._runs.get(-SMALLEST_STEP)
         worse = run and run.trials - run.successes > 4 * share * run.trials
-        if run and worse and (share < EDGE or run.evidence > SUSPICIOUS):
+        if (
+            run
+            and worse
+            and (share < EDGE or (share < SMALLEST_STEP / 2 and run.evidence > SUSPICIOUS))
+        ):
             return run.trials - run.successes, run.trials
         return share * trials, max(0.0, trials - self._prior[1])
 
@@ -156,7 +161,7 @@ class Proportion:
                 run = _Run(before, after, time, self._doubt)
             if run and run.extend(successes, trials):
                 self._runs[size] = run
-                if run.convincing:
+                if run.convinces(self.convincing):
                     return run
         return None
 

@@ -16,6 +16,7 @@ SUSPECT, UNUSUAL, STRUCK = 1.5, 7.0, 10.0
 LONGEST = 150
 """Rounds. By then the total and the shares have caught up, even if the lap is not over."""
 MEMORY_ROUNDS = 100
+ENOUGH_TURNS = 50
 ENOUGH_ACKS = 1000
 """Before so many, or three laps, the sizes are too rough to be worth keeping."""
 
@@ -45,6 +46,9 @@ class _Label:
     run: Turnout = NOBODY
     """The latest rounds, for as long as they look unusual."""
     struck: bool = False
+    back: float = 0.0
+    before: float = 0.0
+    """What is usual for it, as sums that fade. Its link may be worse, or its members restless."""
 
     @property
     def level(self) -> float:
@@ -101,6 +105,9 @@ class Upset:
             keep = 1 - 1 / MEMORY_ROUNDS
             self._back = keep * self._back + sum(it.back for it in usual)
             self._before = keep * self._before + sum(it.before for it in usual)
+            for name, label in self._labels.items():
+                label.back = keep * label.back + turnouts[name].back
+                label.before = keep * label.before + turnouts[name].before
 
     def bounds(self) -> tuple[float, float]:
         """The least and the most that the group can be, by what is known of each label."""
@@ -131,7 +138,7 @@ class Upset:
             changed_again = poisson_deviance(turnout.heard, label.level * turnout.exposure + 0.1)
             label.run = turnout if changed_again > UNUSUAL else label.run.plus(turnout)
             return
-        longer = _Label(label.size, label.run.plus(turnout))
+        longer = replace(label, run=label.run.plus(turnout))
         goes_on = label.run.exposure and self._surprise(label) > SUSPECT
         label.run, label.size = turnout, label.size if self.active else shown
         if goes_on and self._surprise(longer) > self._surprise(label):
@@ -148,6 +155,8 @@ class Upset:
             pooled = pooled.plus(turnouts[name]._replace(exposure=0))
         self._spared = pooled._replace(exposure=pooled.exposure + exposure)
         others = _Label(sum(it.size for it in spared.values()), self._spared)
+        others.back = sum(it.back for it in spared.values())
+        others.before = sum(it.before for it in spared.values())
         # If the others have moved as well, it is the whole audience that is changing.
         unclear = others.size * others.run.exposure < 1 or len(spared) == len(self._labels)
         if unclear or max(self._surprise(others), _off_size(others)) > UNUSUAL:
@@ -165,6 +174,8 @@ class Upset:
         if not self._compared:
             return _off_size(label)
         usual = min(0.99, (self._back + 1) / (self._before + 2))
+        if label.before > ENOUGH_TURNS:
+            usual = min(usual, (label.back + 1) / (label.before + 2))
         fell = binomial_deviance(back, before, usual) if back < usual * before else 0.0
         new, due_new = count - back, (1 - usual) * due + 0.3
         rose = poisson_deviance(new, due_new) if new > due_new else 0.0

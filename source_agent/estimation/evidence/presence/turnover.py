@@ -7,9 +7,11 @@ from source_agent.estimation.evidence.deviance import poisson_deviance
 JOIN_MEMORY = 60.0
 SLOW_MEMORY, FAST_MEMORY = 600.0, 20.0
 """Seconds, but no less than so many laps:"""
-SLOW_LAPS, FAST_LAPS = 8, 1
-STEP = 8.0
+SLOW_LAPS, FAST_LAPS = 16, 1
+STEP_UP, STEP_DOWN = 8.0, 5.0
 """The deviance, and the least number of leavers, of a step in the rate of leaving."""
+MANY_LEAVERS, BALANCE = 50.0, 0.7
+"""With so many, the rate of joins has this much say in the hazard, if the two are close."""
 ODD_LEAVERS = 3.0
 """So many leavers do not yet make a habit."""
 
@@ -24,7 +26,7 @@ class Turnover:
         """How many the hazard rests on."""
         self._exposure = self._fast_leavers = self._fast_exposure = 0.0
         self._joins = self._seconds = 0.0
-        self._left = self._stayed = 0.0
+        self._came = self._left = self._stayed = 0.0
 
     def joins_per_second(self) -> float | None:
         return self._joins / self._seconds if self._seconds else None
@@ -54,14 +56,21 @@ class Turnover:
         self._fast_leavers += leavers
         if self._exposure < 1e-9:
             return
+        self._came += joins
         seen, due = max(0.0, self._fast_leavers), self.hazard * self._fast_exposure + 0.1
-        if max(seen, due) > STEP and poisson_deviance(seen, due) > STEP * (1 + 0.005 * due):
+        step = STEP_UP if seen > due else STEP_DOWN
+        if max(seen, due) > step and poisson_deviance(seen, due) > step * (1 + 0.005 * due):
             self.leavers, self._exposure = seen, self._fast_exposure
         self.hazard = max(0.0, self.leavers) / self._exposure
+        # In a group that holds its size as many join, and joins are not mistaken for lost packets.
+        if self.leavers > MANY_LEAVERS:
+            more = self._came / self._stayed / self.hazard - 1
+            self.hazard *= 1 + BALANCE * more / (1 + (more**2 * self.leavers / MANY_LEAVERS) ** 2)
         self.habit = max(0.0, self.leavers - ODD_LEAVERS) / self._exposure
 
     def _fade(self, exposure: float, seconds: float, slow: float, fast: float) -> None:
         self.leavers *= slow
+        self._came *= slow
         self._left *= slow
         self._fast_leavers *= fast
         self._exposure = slow * self._exposure + exposure
