@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, intake, lineup, live, romera, serf, simulated
+from benchmarks import accuracy, intake, lineup, live, romera, serf, simulated, watch
 
 BENCHMARKS = {
     "accuracy": accuracy.run,
@@ -13,6 +13,7 @@ BENCHMARKS = {
     "memory": live.memory,
     "groups": lineup.run,
     "receiver": live.receiver,
+    "watch": watch.run,
     "serf": serf.run,
     "romera": romera.run,
     "simulator": simulated.speed,

@@ -158,12 +158,10 @@ def _unpack_poll(ids: list[int], flags: int, body: bytes) -> Poll:
     origin = str(address.ipv4_mapped or address), port
     group_id, source_id, number = ids
     independent = bool(flags & INDEPENDENT)
-    timing = interval, window, shape, holds
     # Without its padding, a poll could draw an ACK larger than itself.
     wants_names = bool(flags & WANTS_NAMES) and len(body) >= ROOM_FOR_NAMES
-    offers = bool(flags & GIVES_RECEIPTS), wants_names
-    rest = *timing, independent, recheck, origin, *offers
-    return Poll(group_id, source_id, number, asked, *rest)
+    rest = independent, recheck, origin, bool(flags & GIVES_RECEIPTS), wants_names
+    return Poll(group_id, source_id, number, asked, interval, window, shape, holds, *rest)
 
 
 def _unpack_stop(ids: list[int], body: bytes) -> Stop:

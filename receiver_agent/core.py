@@ -6,17 +6,17 @@ MAX_REMEMBERED, and sends at most MAX_REPLIES_PER_SECOND, each smaller than the 
 
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from ipaddress import ip_address
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent_common.host.netlink import IPAddress
 from protocol.addresses import Group
 from protocol.codec import decode_signed, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
-from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop
+from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop, StreamReport
 from protocol.sampling import MASK_64
 from receiver_agent.schedule import Reply, Schedule
 
@@ -28,6 +28,16 @@ REORDER_ROUNDS = 64
 
 Address = tuple[Any, ...]
 """As the socket gives it. For IPv6 it has the scope, which a reply to fe80:: needs."""
+
+
+class Verdict(NamedTuple):
+    """What has been measured of the stream, and whether that makes the host degraded."""
+
+    stream: StreamReport | None
+    degraded: bool
+
+
+UNMEASURED = Verdict(None, False)
 
 
 @dataclass
@@ -50,6 +60,7 @@ class ReceiverCore:
         name: str = "",
         passive: bool = False,
         only_from: Collection[IPAddress] = (),
+        judge: Callable[[float], Verdict] | None = None,
     ) -> None:
         self.group = group
         self.keys = keys
@@ -61,6 +72,7 @@ class ReceiverCore:
         self.acks_withheld = 0
         self.dropped: Counter[Drop] = Counter()
         self._id = receiver_id
+        self._judge = judge
         self._passive = passive
         self._only_from = only_from
         self._joined = now
@@ -99,11 +111,16 @@ class ReceiverCore:
     def advance(self, now: float) -> list[tuple[bytes, Address]]:
         """The ACKs that have come due."""
         return [
-            (self._ack(source, reply), source.address)
+            (self._ack(source, reply, now), source.address)
             for source in self._sources.values()
             for reply in source.schedule.take_due(now)
             if self._may_reply(now)
         ]
+
+    def verdict(self, now: float) -> Verdict:
+        """What an ACK would say now."""
+        stream, troubled = self._judge(now) if self._judge else UNMEASURED
+        return Verdict(stream, self.degraded or troubled)
 
     def step_away(self) -> None:
         """A passive receiver's application has left. If it comes back, its age starts afresh."""
@@ -142,12 +159,13 @@ class ReceiverCore:
         self.acks += 1
         return True
 
-    def _ack(self, source: _Source, reply: Reply) -> bytes:
+    def _ack(self, source: _Source, reply: Reply, now: float) -> bytes:
         poll = source.schedule.poll
         age = source.schedule.start_of(reply.beat) - source.member_since
         ids = poll.group_id, poll.source_id, (poll.round + reply.beat) & MASK_64
         name = self.name if poll.wants_names else ""
-        ack = Ack(*ids, reply.phase, age, self.label, self.degraded, reply.recheck, name)
+        stream, degraded = self.verdict(now)
+        ack = Ack(*ids, reply.phase, age, self.label, degraded, reply.recheck, name, stream)
         return encode(ack, source.key)
 
 

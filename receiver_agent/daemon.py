@@ -6,7 +6,7 @@ import time
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
-from agent_common.host.sockets import require_open_files
+from agent_common.host.sockets import allow_open_files, require_open_files
 from agent_common.lineup.summary import changes, summary
 from agent_common.signals import reloading_on_sighup, stop_on_signals
 from agent_common.throttle import ThrottledLog
@@ -16,6 +16,8 @@ from receiver_agent.library import Receiver
 from receiver_agent.status_file import trouble_in
 
 STATUS_SECONDS = 1.0
+FILES_PER_WATCHED_GROUP = 5
+"""One to listen, two for an escort, and two for a ring."""
 
 log = logging.getLogger("receiver_agent")
 
@@ -28,7 +30,7 @@ class Daemon(Receiver):
         """Answer polls until SIGTERM or Ctrl-C."""
         stopping = asyncio.Event()
         stop_on_signals(stopping.set)
-        require_open_files(len(self._plans), may_raise=True)
+        self._make_room(len(self._plans))
         self._reload_asked = asyncio.Event()
         async with AsyncExitStack() as stack:
             url = await self._serve_metrics(listen, stack) if listen else None
@@ -42,19 +44,27 @@ class Daemon(Receiver):
                 await stopping.wait()
                 reloading.cancel()
 
+    def _make_room(self, groups: int) -> None:
+        require_open_files(groups, may_raise=True)
+        if self._watch:
+            allow_open_files(FILES_PER_WATCHED_GROUP * groups + 1024)
+
     async def _serve_metrics(self, listen: tuple[str, int], stack: AsyncExitStack) -> str:
         # These imports take 16 MB, so only those who ask pay for them.
         from agent_common.http_server import listen_on, serving, url_of
         from receiver_agent.metrics import respond
 
         sock = stack.enter_context(listen_on(*listen))
-        await stack.enter_async_context(serving(sock, lambda r: respond(r, self._listeners)))
+        server = serving(sock, lambda request: respond(request, self._listeners, self._watcher))
+        await stack.enter_async_context(server)
         return url_of(sock)
 
     def _announce(self, url: str | None, status_file: Path | None) -> None:
         groups = summary(self._listing.channels, self._selection.lineups)
         when = ", while an application on this host is subscribed" if self._passive else ""
         log.info("answering polls for %s%s", groups, when)
+        if self._watch:
+            log.info("watching each subscribed stream for loss and silence")
         if self._keys:
             log.info("accepting %s", self._keys)
         if url:
@@ -94,11 +104,12 @@ class Daemon(Receiver):
             try:
                 listing = await asyncio.to_thread(read_channels, self._selection)
                 plans = self._plan(listing)
-                require_open_files(len(plans), may_raise=True)
+                self._make_room(len(plans))
             except SetupError as error:
                 log.warning("keeping the old line-up: %s", error)
                 continue
             before, self._listing, self._plans = self._listing.channels, listing, plans
             await self._listeners.change_to(plans)
+            self._health.keep_only(plans)
             log.info("line-up reloaded: %s", changes(before, listing.channels))
             self._advise()

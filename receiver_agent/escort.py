@@ -25,7 +25,7 @@ def applications(joining: Joining, table: Subscriptions, link: Link | None) -> l
     """The group's subscriptions, on one link or all, that are not escorts' alone."""
     address = joining.group.address
     found = [each for each in table.to(address) if not link or each.ifindex == link.ifindex]
-    return [each for each in found if each.sockets > _escorts(address, each.ifindex)]
+    return [each for each in found if each.sockets > escorts(address, each.ifindex)]
 
 
 class Escort:
@@ -70,6 +70,7 @@ def _mark(group: IPAddress, ifindex: int) -> socket.socket:
     raise OSError(errno.EUSERS, f"{MAX_AGENTS} agents on this host already use --polls-from for it")
 
 
-def _escorts(group: IPAddress, ifindex: int) -> int:
+def escorts(group: IPAddress, ifindex: int) -> int:
+    """How many of the sockets that have joined a group there are agents' escorts."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:
         return sum(not probe.connect_ex(name) for name in _names(group, ifindex))

@@ -9,7 +9,8 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import Future
 from pathlib import Path
-from typing import Self
+from types import EllipsisType
+from typing import TYPE_CHECKING, Self
 
 from agent_common.host.interfaces import Interfaces
 from agent_common.key_file import load_keys
@@ -19,9 +20,14 @@ from protocol.addresses import POLL_PORT, Group
 from protocol.errors import SetupError
 from protocol.messages import check_label, check_name
 from receiver_agent.core import ReceiverCore
+from receiver_agent.health import Health
 from receiver_agent.joining import Joining, plan_joins, read_channels
 from receiver_agent.listeners import Listeners
 from receiver_agent.membership import POLLS_FROM_CURE
+from receiver_agent.reading import MAX_LOSS
+
+if TYPE_CHECKING:
+    from receiver_agent.watch.watcher import Watcher
 
 File = str | os.PathLike[str]
 MANY_STREAMS = 10
@@ -46,6 +52,8 @@ class _Member:
         encoding: str | None = None,
         poll_port: int = POLL_PORT,
         name: str | None = None,
+        watch: bool = False,
+        max_loss: float = MAX_LOSS,
     ) -> None:
         """Check the settings, or raise SetupError. Nothing is joined until the receiver starts.
 
@@ -60,6 +68,8 @@ class _Member:
         encoding: the code page of a line-up that is not Unicode.
         poll_port: the UDP port for polls, where `group` gives none.
         name: up to 64 bytes of text, under which a source with a roster lists this member.
+        watch: measure each subscribed stream's loss and silence, which needs CAP_NET_RAW.
+        max_loss: the share of a stream's packets that may be lost before this host is degraded.
         """
         files = tuple(map(Path, _texts(lineup)))
         self._selection = Selection(tuple(_texts(group)), files, encoding, poll_port)
@@ -68,6 +78,9 @@ class _Member:
         self._degraded_groups: dict[Group, bool] = {}
         """Those that were reported by name since all were."""
         self._passive = passive
+        self._health = Health(max_loss)
+        self._watch = watch
+        self._watcher: Watcher | None = None
         self._senders = str(source) if source else None, _texts(polls_from)
         self._label = check_label(label)
         self._name = check_name(name or "")
@@ -77,8 +90,27 @@ class _Member:
         self._plans = self._plan(self._listing)
         self._listeners = Listeners(self._core_for, ThrottledLog(log))
 
-    def report(self, *, degraded: bool, group: str | None = None) -> None:
-        """Say in later ACKs whether the stream is in trouble here, for one group or for all."""
+    def report(
+        self,
+        *,
+        degraded: bool | EllipsisType = ...,
+        group: str | None = None,
+        received: int | None = None,
+        lost: int | None = None,
+    ) -> None:
+        """Say in later ACKs how the stream is doing here, for one group or for all.
+
+        degraded: whether it is in trouble. This holds until it is given again.
+        received, lost: packets since the last call, and not totals. ACKs carry the share lost in
+            the last 15 s, and nothing once calls stop. Zeros for 3 s mean a silent stream.
+        """
+        if received is not None or lost is not None:
+            meant = [None] if group is None else self._groups_meant(str(group))
+            self._health.count(meant, time.monotonic(), received or 0, lost or 0)
+        elif degraded is ...:
+            raise TypeError("report() needs degraded=, or received= and lost=")
+        if degraded is ...:
+            return
         groups = list(self._plans) if group is None else self._groups_meant(str(group))
         if group is None:
             self._degraded, self._degraded_groups = bool(degraded), {}
@@ -100,7 +132,15 @@ class _Member:
     async def _start(self) -> None:
         if self._listeners:
             raise RuntimeError("this receiver is already running")
+        watcher = None
+        if self._watch:
+            from receiver_agent.watch.watcher import Watcher
+
+            watcher = Watcher(self._listeners)
         await self._listeners.start(self._plans)
+        if watcher:
+            self._watcher, self._health.watched = watcher, watcher.reading
+            watcher.start()
         if not self._keys:
             _warn_of_no_key()
         self._advise()
@@ -136,7 +176,12 @@ class _Member:
                 log.warning(message, specific, POLLS_FROM_CURE)
 
     async def _stop(self) -> None:
-        await self._listeners.stop()
+        watcher, self._watcher = self._watcher, None
+        try:
+            await self._listeners.stop()
+        finally:
+            if watcher:
+                await asyncio.to_thread(watcher.stop)
 
     def _core_for(self, joining: Joining) -> ReceiverCore:
         core = ReceiverCore(
@@ -148,6 +193,7 @@ class _Member:
             name=self._name,
             passive=self._passive,
             only_from=joining.only_from,
+            judge=functools.partial(self._health.verdict, joining.group),
         )
         core.degraded = self._degraded_groups.get(joining.group, self._degraded)
         return core

@@ -91,6 +91,8 @@ class Listener:
         if isinstance(taken, Poll):
             self._warnings.once("%s: hearing polls from %s", self.core.group, sender[0])
             self.membership.heard(taken, now)
+            # In a large group this host is seldom asked, and its trouble is still to be logged.
+            self.core.verdict(now)
             if self.membership.joining.passive:
                 self._await_poll(taken.holds * taken.interval, CUT_OFF_POLLS, GRACE)
         self._set_timer()

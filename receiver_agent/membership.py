@@ -47,6 +47,11 @@ class Membership:
         """When polls will be overdue, if none comes."""
         self._warned_at = -math.inf
 
+    @property
+    def ifindex(self) -> int | None:
+        """Of the interface that it listens on: 0 for all, and None while it has no socket."""
+        return self._ifindex if self._socket else None
+
     def heard(self, poll: Poll, now: float) -> None:
         if self._warned_at > self._heard_at:
             self._warnings.inform("hearing again", now, "%s: hearing polls again", self.group)

@@ -252,11 +252,16 @@ def _hear_only(sock: socket.socket, link: Link) -> None:
         (0x06, 0, 0, 0xFFFFFFFF),  # keep the datagram,
         (0x06, 0, 0, 0),  # else drop it
     ]
-    code = array("B", b"".join(struct.pack("HBBI", *step) for step in program))
-    pointer = struct.pack("HP", len(program), code.buffer_info()[0])
     # Sandboxes that emulate Linux may lack filters. Hearing too much beats hearing nothing.
     with suppress(OSError):
-        sock.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, pointer)
+        attach_filter(sock, b"".join(struct.pack("HBBI", *step) for step in program))
+
+
+def attach_filter(sock: socket.socket, program: bytes) -> None:
+    """Give the kernel a classic BPF program, of 8 bytes a step. Raises OSError."""
+    code = array("B", program)
+    pointer = struct.pack("HP", len(program) // 8, code.buffer_info()[0])
+    sock.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, pointer)
 
 
 def _sockaddr(address: IPAddress) -> bytes:

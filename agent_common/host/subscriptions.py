@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -14,6 +15,8 @@ from agent_common.host.netlink import IPAddress
 
 # A long name runs into the colon.
 _DEVICE = re.compile(r"(\d+)\s+(\S+?)\s*:")
+
+SourceFilters = tuple[Counter[IPAddress], Counter[IPAddress]]
 
 
 class Subscription(NamedTuple):
@@ -39,8 +42,12 @@ class Subscriptions:
 
     def only_senders(self, group: IPAddress, subscription: Subscription) -> list[IPAddress]:
         """The senders that source-specific joins name. Empty if some join may be for any."""
-        named = self._filters.get((subscription.ifindex, group.packed), {})
-        return list(named) if sum(named.values()) >= subscription.sockets else []
+        named, _ = self.source_filters(group, subscription)
+        return list(named) if named.total() >= subscription.sockets else []
+
+    def source_filters(self, group: IPAddress, subscription: Subscription) -> SourceFilters:
+        """For each sender, how many sockets ask for it by name, and how many block it."""
+        return self._filters.get((subscription.ifindex, group.packed), (Counter(), Counter()))
 
     @property
     def readable(self) -> bool:
@@ -72,13 +79,14 @@ class Subscriptions:
         return table
 
     @cached_property
-    def _filters(self) -> dict[tuple[int, bytes], dict[IPAddress, int]]:
-        table: dict[tuple[int, bytes], dict[IPAddress, int]] = {}
+    def _filters(self) -> dict[tuple[int, bytes], SourceFilters]:
+        table: dict[tuple[int, bytes], SourceFilters] = {}
         for row in self._rows("mcfilter")[1:] + self._rows("mcfilter6")[1:]:
-            index, *_, group, sender, sockets, _ = row.replace("0x", "").split()
-            if int(sockets):
-                senders = table.setdefault((int(index), bytes.fromhex(group)), {})
-                senders[ip_address(bytes.fromhex(sender))] = int(sockets)
+            index, *_, group, sender, asking, blocking = row.replace("0x", "").split()
+            both = table.setdefault((int(index), bytes.fromhex(group)), (Counter(), Counter()))
+            for senders, sockets in zip(both, (int(asking), int(blocking)), strict=True):
+                if sockets:
+                    senders[ip_address(bytes.fromhex(sender))] = sockets
         return table
 
     def _rows(self, name: str) -> list[str]:

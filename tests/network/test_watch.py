@@ -1,0 +1,271 @@
+"""--watch with the real kernel: its filter, its ring, its offloads and its membership tables."""
+
+import fcntl
+import json
+import shutil
+import signal
+import socket
+import struct
+import subprocess
+import threading
+import time
+
+import pytest
+
+from agent_common.host.interfaces import Interface
+from agent_common.host.sockets import SourceSocket
+from protocol.addresses import Group
+from protocol.messages import StreamReport
+from tests import support
+from tests.network.machines import GROUP, GROUP6, Capture
+from tests.network.sites import LOSS, STREAM_PORT, Sites, drop_on_ports
+from tests.receiver.poller import HandPoller
+from tests.receiver.watch import streams
+
+SILENT, WHOLE = StreamReport(True, None), StreamReport(False, 0.0)
+TENTH = pytest.approx(0.1, abs=0.01)
+UDP_SEGMENT = 103
+TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x1, 0x1000
+both_versions = pytest.mark.parametrize("group", [GROUP, GROUP6])
+
+
+def poller_on(machine, group=GROUP, interface="eth0"):
+    with machine.entered():
+        return machine.running.enter_context(HandPoller(group, interface))
+
+
+def measured(poller, label=""):
+    """The site's next ACK that has a loss, or a silence."""
+
+    def has_figure(ack):
+        return ack.label == label and ack.stream not in (None, StreamReport(False, None))
+
+    return poller.ask_until(has_figure)
+
+
+def rtp(size=100, lossy=True):
+    """A tenth of them missing."""
+    packets = enumerate(streams.rtp(120, size=size))
+    return (payload for n, (_, payload) in packets if n % 10 or not lossy)
+
+
+def play(machine, send, items, each=5):
+    """Send so many of the items a hundred times a second, until they or the machine end."""
+    ended = threading.Event()
+
+    def run():
+        for n, item in enumerate(items):
+            send(item)
+            if n % each == 0 and ended.wait(0.01):
+                return
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    machine.running.callback(thread.join)
+    machine.running.callback(ended.set)
+
+
+def stream(machine, payloads, group=GROUP, interface="eth0", port=STREAM_PORT, segment=0, each=5):
+    to = Group(Group.parse(group).address, port)
+    with machine.entered():
+        link, encoder = Interface(interface).locate(to), SourceSocket(to.address.version, 0, 8)
+    machine.running.callback(encoder.close)
+    encoder.socket.setblocking(True)
+    encoder.socket.setsockopt(socket.SOL_UDP, UDP_SEGMENT, segment)
+    play(machine, lambda payload: encoder.send(payload, to, link), payloads, each)
+
+
+def test_three_sites_through_an_encoders_death_and_its_return_in_another_format(network):
+    sites = Sites(network)
+    daemons, poller = sites.watch(), poller_on(sites.head_end)
+    for form, packets, tolerance in ("rtp", 5000, 0.015), ("ts", 10_000, 0.016):
+        sites.encoder.start(form, packet_size=1472)
+        daemons["clean"].wait_until("receiver_stream_packets_total", packets)
+        clean, lossy, dark = (measured(poller, name) for name in ("clean", "lossy", "dark"))
+        assert (clean.stream, clean.degraded) == (WHOLE, False)
+        assert (lossy.stream.loss, lossy.degraded) == (pytest.approx(LOSS, abs=tolerance), True)
+        assert (dark.stream, dark.degraded) == (SILENT, True)
+        sites.encoder.kill()
+        for name in "clean", "lossy":
+            poller.ask_until(lambda ack, name=name: (ack.label, ack.stream) == (name, SILENT))
+    assert "no stream is arriving" in daemons["dark"].output
+    assert "% of the stream, over the limit of 0.1%" in daemons["lossy"].output
+    assert "losing" not in daemons["clean"].output
+
+
+@both_versions
+def test_a_datagram_that_loses_a_fragment_is_lost(network, sender, host, group):
+    host.members(group=group, watch=True)
+    # Of three fragments, the last.
+    drop_on_ports(network, {host: 20}, "meta length 1000-1200")
+    stream(sender, rtp(size=4000, lossy=False), group)
+    assert measured(poller_on(sender, group)).stream.loss == pytest.approx(0.2, abs=0.06)
+
+
+@both_versions
+def test_datagrams_that_an_offload_has_merged_are_each_counted(sender, host, group):
+    daemon = host.receiver("--watch", group=group)
+    nines = (b"".join(nine) for nine in zip(*[rtp()] * 9, strict=False))
+    capture = Capture(host)
+    stream(sender, nines, group, segment=112, each=1)
+    assert len(capture.wait_for(STREAM_PORT)[0].data) == 9 * 112
+    assert measured(poller_on(sender, group)).stream.loss == TENTH
+    assert daemon.metric("receiver_stream_format_info", format="rtp") == 1
+
+
+@pytest.mark.parametrize("interface", ["lo", "eth0", "br1", "macvlan1"])
+def test_each_packet_is_seen_once_and_the_application_gets_them_all(sender, host, interface):
+    """On lo and eth0 the host sends the stream itself."""
+    if interface == "br1":
+        host.ip("link add br1 up type bridge mcast_snooping 0", "link set eth0 master br1")
+    elif interface == "macvlan1":
+        host.ip("link add macvlan1 up link eth0 type macvlan mode bridge")
+    origin = (host, interface) if interface in ("lo", "eth0") else (sender, "eth0")
+    application = host.subscribe(interface=interface)
+    application.settimeout(support.PATIENCE)
+    daemon = host.receiver("--watch", "--passive", interface=None)
+    daemon.wait_until("receiver_stream_silent", 1)
+    payloads = [payload for _, payload in streams.rtp(0.2)]
+    stream(origin[0], payloads, interface=origin[1])
+    assert [application.recv(2000) for _ in payloads] == payloads
+    daemon.wait_until("receiver_stream_packets_total", len(payloads))
+    daemon.wait_until("receiver_stream_silent", 1)
+    assert daemon.metric("receiver_stream_packets_total") == len(payloads)
+
+
+@pytest.mark.parametrize(("vlan", "wanted"), [(5, SILENT), (0, WHOLE)])
+def test_another_vlans_stream_is_not_this_interfaces(network, sender, host, vlan, wanted):
+    network.switch.ip("link set br0 type bridge mcast_snooping 0")
+    host.members(watch=True)
+    wire = network.switch
+    with wire.entered():
+        tap = sender.running.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0))
+        tap.bind((host.port, 0))
+    header = bytes.fromhex("01005e010203 020000000001 8100") + struct.pack("!HH", vlan, 0x800)
+    play(sender, tap.send, (header + streams.ipv4(streams.udp(it)) for it in rtp(lossy=False)))
+    assert measured(poller_on(sender)).stream == wanted
+
+
+def test_a_tunnel_has_no_link_header(host):
+    with host.entered():
+        tunnel = host.running.enter_context(open("/dev/net/tun", "r+b", buffering=0))  # noqa: SIM115
+    fcntl.ioctl(tunnel, TUNSETIFF, struct.pack("16sH22x", b"tun0", IFF_TUN | IFF_NO_PI))
+    host.ip("link set tun0 up")
+    daemon = host.receiver("--watch", interface="tun0")
+    play(host, tunnel.write, (streams.ipv4(streams.udp(it)) for it in rtp()))
+    daemon.wait_until("receiver_stream_loss_ratio", 0.09)
+
+
+def test_polls_are_not_the_stream_but_other_traffic_on_their_port_is(sender, host):
+    host.members(watch=True)
+    poller = poller_on(sender)
+    assert measured(poller).stream == SILENT
+    stream(sender, rtp(), port=7400)
+    poller.ask_until(lambda ack: ack.stream.loss == TENTH)
+
+
+@both_versions
+def test_only_the_senders_that_the_application_asked_for_count(network, sender, host, group):
+    network.switch.ip("link set br0 type bridge mcast_snooping 0")
+    encoder, stranger = network.host(), network.host()
+    application = host.subscribe(group, encoder.address_for(group))
+    pollers = [sender.address_for(group), "fd77::99" if ":" in group else "10.77.9.9"]
+    host.members(group=group, watch=True, passive=True, polls_from=pollers)
+    poller = poller_on(sender, group)
+    stream(stranger, rtp(), group)
+    stream(sender, rtp(), group)
+    assert measured(poller).stream == SILENT
+    stream(encoder, rtp(lossy=False), group)
+    assert poller.ask_until(lambda ack: ack.stream and ack.stream.loss is not None).stream == WHOLE
+    host.subscribe(group)
+    application.close()
+    poller.ask_until(lambda ack: ack.stream and (ack.stream.loss or 0) > 0.05)
+
+
+def packet_sockets(machine):
+    return len(machine.run("cat", "/proc/net/packet").splitlines()) - 1
+
+
+def test_a_line_up_is_watched_only_where_subscribed_through_zaps_and_reloads(
+    sender, host, tmp_path
+):
+    first, second, added = "239.1.2.3", "239.9.0.7", "239.8.0.1"
+    lineup = tmp_path / "channels.txt"
+    lineup.write_text("".join(f"udp://239.9.{n // 200}.{n % 200 + 1}:5004\n" for n in range(300)))
+    daemon = host.receiver("--watch", "--passive", "--lineup", lineup)
+    daemon.wait_for_output("answering polls")
+    assert packet_sockets(host) == 0
+    for group in first, second, added:
+        stream(sender, rtp(lossy=group == second), group)
+
+    for group, wanted in (first, 0), (second, TENTH), (first, 0), (added, 0):
+        if group == added:
+            lineup.write_text(f"udp://{added}:5004\n")
+            daemon.popen.send_signal(signal.SIGHUP)
+        with host.subscribe(group):
+            assert measured(poller_on(sender, group)).stream.loss == wanted
+            assert packet_sockets(host) == 1
+        assert not host.is_joined(group)
+        support.wait_for(lambda: packet_sockets(host) == 0, "the ring to be closed")
+
+
+def test_the_watchers_own_overflow_is_not_loss(sender, host):
+    daemon, poller = host.receiver("--watch"), poller_on(sender)
+    stream(sender, rtp(size=1316, lossy=False), each=20)
+    measured(poller)
+    daemon.popen.send_signal(signal.SIGSTOP)
+    time.sleep(1.5)
+    daemon.popen.send_signal(signal.SIGCONT)
+    daemon.wait_until("receiver_stream_packets_total", 1, outcome="overflowed")
+    seen = daemon.metric("receiver_stream_packets_total")
+    daemon.wait_until("receiver_stream_packets_total", seen + 4000)
+    assert daemon.scrape().get("headcount_receiver_stream_loss_ratio") == 0
+
+
+def test_stopping_leaves_no_socket_and_no_thread(host):
+    before = threading.active_count()
+    (member,) = host.members(watch=True)
+    support.wait_for(lambda: packet_sockets(host) == 1)
+    member.stop()
+    assert (packet_sockets(host), threading.active_count()) == (0, before)
+
+
+@pytest.mark.skipif(not shutil.which("setpriv"), reason="needs setpriv, from util-linux")
+def test_cap_net_raw_is_needed_and_is_enough(host):
+    def start(capabilities):
+        prefix = "setpriv", f"--bounding-set={capabilities}", "--inh-caps=-all"
+        flags = "--group", GROUP, "--interface", "eth0", "--listen", "127.0.0.1:0"
+        with host.entered():
+            daemon = support.Process(
+                "receiver", *flags, prefix=prefix, env={"HEADCOUNT_WATCH": "1"}
+            )
+        return host.running.enter_context(daemon)
+
+    refused, allowed = start("-all"), start("-all,+net_raw")
+    assert refused.popen.wait(support.PATIENCE) == 2
+    assert "CAP_NET_RAW" in refused.output.splitlines()[-1]
+    url = allowed.url
+    with host.entered():
+        support.wait_for_metric(url, "headcount_receiver_stream_silent", 1)
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
+def test_the_drop_in_opens_the_units_sandbox_to_a_packet_socket_and_no_further(tmp_path):
+    name, shipped = "headcount-receiver.service", support.ROOT / "deploy/systemd"
+    unit, drop_ins = tmp_path / name, tmp_path / f"{name}.d"
+    unit.write_text((shipped / name).read_text().replace("/opt/headcount/bin/headcount", "true"))
+
+    def exposed():
+        command = "systemd-analyze", "security", "--offline=yes", "--json=short", unit
+        rows = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+        return {row["name"] for row in rows if row["set"] is False}
+
+    before = exposed()
+    drop_ins.mkdir()
+    shutil.copy(shipped / "watch.conf", drop_ins)
+    assert exposed() - before == {
+        "AmbientCapabilities=",
+        "CapabilityBoundingSet=~CAP_NET_(BIND_SERVICE|BROADCAST|RAW)",
+        "PrivateUsers=",
+        "RestrictAddressFamilies=~AF_PACKET",
+    }
