@@ -89,6 +89,7 @@ def test_a_group_by_address_or_name(url, form):
 @pytest.mark.parametrize(
     ("group", "said"),
     [("twin", "fits 2 groups"), ("CCTV", f"it has {GROUPS[1]}"), ("239.0.0.0", "has no group")],
+    ids=["twins", "a part of a name", "unknown"],
 )
 def test_a_group_is_never_guessed(url, group, said):
     assert said in refusal("status", "--url", url, "--group", group)

@@ -92,7 +92,7 @@ def test_an_unknown_link_says_so_and_shows_no_figures(visit, url, link):
         expect(page.locator("#members")).to_be_hidden()
 
 
-@pytest.mark.parametrize("link", ["", f"#{GROUPS[3]}:7400"])
+@pytest.mark.parametrize("link", ["", f"#{GROUPS[3]}:7400"], ids=["board", "group"])
 def test_long_names_fit_a_phone(visit, url, link):
     with visit(url, link, viewport={"width": 360, "height": 740}) as page:
         expect(page.get_by_text(LONG)).to_be_visible()
