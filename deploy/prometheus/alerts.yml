@@ -89,6 +89,71 @@ groups:
           summary: Every group of {{ $labels.instance }} emptied at once, and nobody has answered since.
           advice: See that ACKs pass the source's firewall, and that its polls take the stream's path.
 
+      # The four below need receivers that measure the stream. Between them they say where it breaks.
+      - alert: HeadcountStreamSilent
+        expr: headcount_stream_silent_ratio >= 0.9
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: >-
+            {{ $value | humanizePercentage }} of the members that measure {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            get no stream.
+          advice: They still hear polls. Look at the encoder, and at its first switch.
+
+      # Where nobody is degraded, the loss is within the hosts' own --max-loss.
+      - record: instance_group_label:headcount_stream_loss_ratio:high
+        expr: headcount_label_stream_loss_ratio > 0.001 and headcount_label_degraded_ratio > 0
+
+      - record: instance_group:headcount_stream_loss_ratio:everywhere
+        expr: |
+          headcount_stream_loss_ratio > 0.001 and headcount_degraded_ratio > 0
+          unless ignoring (label) (
+            headcount_label_stream_loss_ratio unless instance_group_label:headcount_stream_loss_ratio:high
+          )
+          unless count without (label) (headcount_label_stream_loss_ratio) == 1
+
+      - alert: HeadcountStreamLossy
+        expr: instance_group:headcount_stream_loss_ratio:everywhere
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            The members that measure {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            lose {{ $value | humanizePercentage }} of its packets, and no label is spared.
+          advice: Look at the encoder and the links that all share. Receivers with a --label each show where it is lost.
+
+      - alert: HeadcountSiteLosingPackets
+        expr: |
+          instance_group_label:headcount_stream_loss_ratio:high
+          unless ignoring (label) instance_group:headcount_stream_loss_ratio:everywhere
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ $labels.label }} loses {{ $value | humanizePercentage }} of the packets of {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}.
+          advice: Look at the links and switches on the way to that site.
+
+      - alert: HeadcountSiteDegraded
+        expr: |
+          headcount_label_degraded_ratio >= 0.5
+          unless instance_group_label:headcount_stream_loss_ratio:high
+          unless ignoring (label) headcount_stream_silent_ratio >= 0.9
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ $value | humanizePercentage }} of the members of {{ $labels.group }}
+            {{- with printf "instance_group:headcount_group_info:named{instance=%q,group=%q}" $labels.instance $labels.group | query }} ({{ first . | label "name" }}){{ end }}
+            at {{ $labels.label }} report trouble.
+          advice: The stream may not reach that site at all. The receivers' logs there give the reason.
+
       - alert: HeadcountDeliveryPoor
         expr: headcount_delivery_ratio < 0.9
         for: 5m

@@ -439,3 +439,133 @@ tests:
               summary: srv-02 is missing from g (Equities A) on a.
               advice: Run `headcount check` on that host. If it is gone for good, take it out of the --expect file.
       - { eval_time: 5m, alertname: HeadcountMemberMissing }
+
+  - name: one site loses packets, and another gets no stream
+    interval: 1m
+    input_series:
+      - { series: 'headcount_group_info{instance="a", group="g", name="News"}', values: 1x3 }
+      - { series: 'headcount_stream_loss_ratio{instance="a", group="g"}', values: 0.02x3 }
+      - { series: 'headcount_stream_silent_ratio{instance="a", group="g"}', values: 0.33x3 }
+      - { series: 'headcount_degraded_ratio{instance="a", group="g"}', values: 0.67x3 }
+      - { series: 'headcount_label_stream_loss_ratio{instance="a", group="g", label="bern"}', values: 0x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="bern"}', values: 0x3 }
+      - { series: 'headcount_label_stream_loss_ratio{instance="a", group="g", label="oslo"}', values: 0.04x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="oslo"}', values: 1x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="rome"}', values: 1x3 }
+    alert_rule_test:
+      - { eval_time: 3m, alertname: HeadcountStreamSilent }
+      - { eval_time: 3m, alertname: HeadcountStreamLossy }
+      - eval_time: 3m
+        alertname: HeadcountSiteLosingPackets
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g, label: oslo }
+            exp_annotations:
+              summary: oslo loses 4% of the packets of g (News).
+              advice: &losing Look at the links and switches on the way to that site.
+      - eval_time: 3m
+        alertname: HeadcountSiteDegraded
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g, label: rome }
+            exp_annotations:
+              summary: 100% of the members of g (News) at rome report trouble.
+              advice: The stream may not reach that site at all. The receivers' logs there give the reason.
+
+  - name: nobody gets the stream, and no site is blamed
+    interval: 1m
+    input_series:
+      - { series: 'headcount_group_info{instance="a", group="g", name="News"}', values: 1x3 }
+      - { series: 'headcount_stream_silent_ratio{instance="a", group="g"}', values: 1x3 }
+      - { series: 'headcount_degraded_ratio{instance="a", group="g"}', values: 1x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="bern"}', values: 1x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="oslo"}', values: 1x3 }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: HeadcountStreamSilent
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, group: g }
+            exp_annotations:
+              summary: 100% of the members that measure g (News) get no stream.
+              advice: They still hear polls. Look at the encoder, and at its first switch.
+      - { eval_time: 3m, alertname: HeadcountStreamLossy }
+      - { eval_time: 3m, alertname: HeadcountSiteLosingPackets }
+      - { eval_time: 3m, alertname: HeadcountSiteDegraded }
+
+  - name: every site loses packets, and none is blamed
+    interval: 1m
+    input_series:
+      - { series: 'headcount_group_info{instance="a", group="g", name="News"}', values: 1x3 }
+      - { series: 'headcount_stream_loss_ratio{instance="a", group="g"}', values: 0.03x3 }
+      - { series: 'headcount_stream_silent_ratio{instance="a", group="g"}', values: 0x3 }
+      - { series: 'headcount_degraded_ratio{instance="a", group="g"}', values: 1x3 }
+      - { series: 'headcount_label_stream_loss_ratio{instance="a", group="g", label="bern"}', values: 0.03x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="bern"}', values: 1x3 }
+      - { series: 'headcount_label_stream_loss_ratio{instance="a", group="g", label="oslo"}', values: 0.03x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="oslo"}', values: 1x3 }
+    alert_rule_test:
+      - { eval_time: 3m, alertname: HeadcountStreamSilent }
+      - eval_time: 3m
+        alertname: HeadcountStreamLossy
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g }
+            exp_annotations:
+              summary: The members that measure g (News) lose 3% of its packets, and no label is spared.
+              advice: &lossy Look at the encoder and the links that all share. Receivers with a --label each show where it is lost.
+      - { eval_time: 3m, alertname: HeadcountSiteLosingPackets }
+      - { eval_time: 3m, alertname: HeadcountSiteDegraded }
+
+  - name: receivers without labels lose packets
+    interval: 1m
+    input_series:
+      - { series: 'headcount_group_info{instance="a", group="g", name="News"}', values: 1x3 }
+      - { series: 'headcount_stream_loss_ratio{instance="a", group="g"}', values: 0.03x3 }
+      - { series: 'headcount_stream_silent_ratio{instance="a", group="g"}', values: 0x3 }
+      - { series: 'headcount_degraded_ratio{instance="a", group="g"}', values: 0.5x3 }
+    alert_rule_test:
+      - { eval_time: 3m, alertname: HeadcountStreamSilent }
+      - eval_time: 3m
+        alertname: HeadcountStreamLossy
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g }
+            exp_annotations:
+              summary: The members that measure g (News) lose 3% of its packets, and no label is spared.
+              advice: *lossy
+      - { eval_time: 3m, alertname: HeadcountSiteLosingPackets }
+      - { eval_time: 3m, alertname: HeadcountSiteDegraded }
+
+  - name: the only site that watches is named
+    interval: 1m
+    input_series:
+      - { series: 'headcount_group_info{instance="a", group="g", name="News"}', values: 1x3 }
+      - { series: 'headcount_stream_loss_ratio{instance="a", group="g"}', values: 0.03x3 }
+      - { series: 'headcount_stream_silent_ratio{instance="a", group="g"}', values: 0x3 }
+      - { series: 'headcount_degraded_ratio{instance="a", group="g"}', values: 1x3 }
+      - { series: 'headcount_label_stream_loss_ratio{instance="a", group="g", label="oslo"}', values: 0.03x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="oslo"}', values: 1x3 }
+    alert_rule_test:
+      - { eval_time: 3m, alertname: HeadcountStreamSilent }
+      - { eval_time: 3m, alertname: HeadcountStreamLossy }
+      - eval_time: 3m
+        alertname: HeadcountSiteLosingPackets
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, group: g, label: oslo }
+            exp_annotations:
+              summary: oslo loses 3% of the packets of g (News).
+              advice: *losing
+      - { eval_time: 3m, alertname: HeadcountSiteDegraded }
+
+  - name: loss within the hosts' own limit is quiet
+    interval: 1m
+    input_series:
+      - { series: 'headcount_group_info{instance="a", group="g", name="News"}', values: 1x3 }
+      - { series: 'headcount_stream_loss_ratio{instance="a", group="g"}', values: 0.01x3 }
+      - { series: 'headcount_stream_silent_ratio{instance="a", group="g"}', values: 0x3 }
+      - { series: 'headcount_degraded_ratio{instance="a", group="g"}', values: 0x3 }
+      - { series: 'headcount_label_stream_loss_ratio{instance="a", group="g", label="bern"}', values: 0.01x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="bern"}', values: 0x3 }
+      - { series: 'headcount_label_stream_loss_ratio{instance="a", group="g", label="oslo"}', values: 0.01x3 }
+      - { series: 'headcount_label_degraded_ratio{instance="a", group="g", label="oslo"}', values: 0x3 }
+    alert_rule_test:
+      - { eval_time: 3m, alertname: HeadcountStreamSilent }
+      - { eval_time: 3m, alertname: HeadcountStreamLossy }
+      - { eval_time: 3m, alertname: HeadcountSiteLosingPackets }
+      - { eval_time: 3m, alertname: HeadcountSiteDegraded }

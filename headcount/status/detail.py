@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from headcount.status.figures import duration, percent, rate, short, sparkline, whole
+from headcount.status.figures import duration, loss, percent, rate, short, sparkline, whole
 from headcount.status.reading import Reading
 from headcount.status.terminal import table
 
@@ -26,14 +26,30 @@ def detail_lines(group: Reading, now: float) -> list[str]:
         "Mean stay": duration(group.mean_lifetime_seconds),
         "Degraded": percent(group.degraded_ratio),
     }
+    if group.watching_members:
+        figures["Measuring the stream"] = whole(group.watching_members)
+        figures["Stream loss"] = loss(group.stream_loss_ratio)
+        figures["Getting no stream"] = percent(group.stream_silent_ratio)
     return [
         *table([(name, text) for name, text in figures.items() if text]),
-        *_counts(("LABEL", "MEMBERS"), group.label_members),
-        *_counts(("DROPPED", "PACKETS"), group.packets_dropped),
+        *_labels(group),
+        *_table(("DROPPED", "PACKETS"), _ranked(group.packets_dropped)),
     ]
 
 
-def _counts(headings: tuple[str, str], counts: Mapping[str, int]) -> list[str]:
+def _labels(group: Reading) -> list[str]:
+    rows, losses = _ranked(group.label_members), group.label_stream_loss_ratio
+    if not (group.watching_members or any(group.label_degraded_ratio.values())):
+        return _table(("LABEL", "MEMBERS"), rows)
+    for row in rows:
+        row += loss(losses.get(row[0])), percent(group.label_degraded_ratio.get(row[0]))
+    return _table(("LABEL", "MEMBERS", "STREAM LOSS", "DEGRADED"), rows)
+
+
+def _ranked(counts: Mapping[str, int]) -> list[list[str]]:
     ranked = sorted(counts.items(), key=lambda it: -it[1])
-    rows = [(name, whole(count)) for name, count in ranked if count]
-    return ["", *table([headings, *rows], right=[1])] if rows else []
+    return [[name, whole(count)] for name, count in ranked if count]
+
+
+def _table(headings: tuple[str, ...], rows: list[list[str]]) -> list[str]:
+    return ["", *table([headings, *rows], right=range(1, len(headings)))] if rows else []

@@ -21,6 +21,11 @@ def percent(value: float | None) -> str:
     return UNKNOWN if value is None else f"{round(100 * value, 1):g}%"
 
 
+def loss(value: float | None) -> str:
+    """A few packets in a million are not none."""
+    return UNKNOWN if value is None else f"{float(f'{100 * value:.2g}'):g}%"
+
+
 def rate(value: float | None) -> str:
     return UNKNOWN if value is None else f"{short(round(value, 3))}/s"
 

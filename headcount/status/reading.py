@@ -31,6 +31,11 @@ class Reading(Lenient):
     label_members: dict[str, int]
     packets_dropped: dict[str, int]
     members_missing: int | None = None
+    watching_members: int | None = None
+    stream_loss_ratio: float | None = None
+    stream_silent_ratio: float | None = None
+    label_stream_loss_ratio: dict[str, float] = {}
+    label_degraded_ratio: dict[str, float] = {}
     trouble: Trouble = {}
     trend: list[int | None] | None = None
 

@@ -6,8 +6,9 @@ from headcount.status.client import Client
 from headcount.status.figures import UNKNOWN, duration
 from headcount.status.reading import Lenient
 from headcount.status.terminal import safe, table
+from source_agent.web.trouble import stream_text
 
-HEADINGS = ("STATE", "NAME", "ADDRESS", "LABEL", "LAST HEARD", "")
+HEADINGS = ("STATE", "NAME", "ADDRESS", "LABEL", "LAST HEARD")
 
 
 class Member(Lenient):
@@ -17,6 +18,8 @@ class Member(Lenient):
     state: str
     last_heard_timestamp_seconds: float | None
     name_shared: bool
+    stream_loss_ratio: float | None = None
+    stream_silent: bool | None = None
 
 
 class Roster(Lenient):
@@ -36,7 +39,9 @@ def roster_lines(roster: Roster, now: float) -> list[str]:
     if roster.note:
         lines.append(safe(f"This list is not complete: {roster.note}."))
     if roster.members:
-        lines += table([HEADINGS, *(_row(member, now) for member in roster.members)])
+        watched = any(member.stream_silent is not None for member in roster.members)
+        headings = *HEADINGS, "STREAM" if watched else "", ""
+        lines += table([headings, *(_row(member, now) for member in roster.members)])
     return lines
 
 
@@ -46,5 +51,6 @@ def _row(member: Member, now: float) -> tuple[str, ...]:
         member.state,
         *(text or UNKNOWN for text in (member.name, member.address, member.label)),
         UNKNOWN if heard is None else f"{duration(round(max(0.0, now - heard)))} ago",
+        stream_text(member.stream_silent, member.stream_loss_ratio),
         "name shared" if member.name_shared else "",
     )

@@ -8,10 +8,12 @@ import hashlib
 from collections import Counter
 
 from protocol.addresses import Group
+from protocol.messages import StreamReport
 from source_agent.core.roster import Member
 from source_agent.web.body import Body
 from source_agent.web.members import ORDER
 from source_agent.web.pace import Pace
+from source_agent.web.trouble import stream_text
 from source_agent.web.view import View, wall_offset
 
 MAX_ROWS = 200
@@ -77,5 +79,10 @@ def _row(member: Member, offset: float) -> dict[str, object]:
         "label": member.label,
         "state": member.state,
         "name_shared": member.name_shared,
+        "stream": None if gone else _stream(member.stream),
         "last_heard": round(member.heard_at + offset) if gone and member.heard_at else None,
     }
+
+
+def _stream(report: StreamReport | None) -> str | None:
+    return stream_text(report.silent, report.loss) if report else None

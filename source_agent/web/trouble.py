@@ -5,6 +5,11 @@ A text holds nothing that changes by the second, so that a row in trouble is not
 
 import math
 
+from source_agent.estimation.evidence.reception import Streams
+from source_agent.estimation.evidence.shares import NO_LABEL
+
+NO_STREAM = "no stream"
+
 Trouble = dict[str, str]
 """A few words for each kind of trouble that a group has, the gravest first."""
 
@@ -12,6 +17,8 @@ POOR_DELIVERY = 0.9
 """As in the alert HeadcountDeliveryPoor."""
 MANY_DEGRADED = 0.01
 """One server of 40 is worth a marker. One viewer of 10,000 is always there."""
+ALL_SILENT, MUCH_LOSS = 0.9, 0.001
+"""As in the alerts HeadcountStreamSilent and HeadcountSiteLosingPackets."""
 
 
 def stale_after(interval: float) -> float:
@@ -26,6 +33,7 @@ def trouble_of(
     delivery: float | None,
     degraded: float | None,
     missing: int | None = None,
+    streams: Streams | None = None,
 ) -> Trouble:
     """`age` is the seconds since a round was last observed, or the wait for the first."""
     trouble = {}
@@ -33,8 +41,50 @@ def trouble_of(
         trouble["stale"] = "stale"
     if missing:
         trouble["missing"] = f"{missing:,} missing"
+    if streams and (silence := _silence(streams)):
+        trouble["silent"] = silence
+    if streams and degraded and (loss := _loss(streams)):
+        trouble["loss"] = loss
     if delivery is not None and delivery < POOR_DELIVERY:
         trouble["delivery"] = f"delivery {math.floor(100 * delivery + 1e-9)}%"
-    if members and degraded and degraded >= MANY_DEGRADED and members * degraded >= 0.5:
+    if _are_many(degraded, members) and trouble.get("silent") != NO_STREAM:
         trouble["degraded"] = f"{degraded:.0%} degraded"
     return trouble
+
+
+def stream_text(silent: bool | None, loss: float | None) -> str:
+    """What one member has measured. Empty if it measures nothing."""
+    if silent is None or loss is None:
+        return {None: "", True: NO_STREAM, False: "arriving"}[silent]
+    if loss < MUCH_LOSS:
+        return f"under {_rough(MUCH_LOSS)} lost" if loss else "no loss"
+    return f"{_rough(loss)} lost"
+
+
+def _are_many(share: float | None, members: float | None) -> bool:
+    return bool(share and members and share >= MANY_DEGRADED and members * share >= 0.5)
+
+
+def _silence(streams: Streams) -> str | None:
+    if not (streams.silent and _are_many(streams.silent, streams.watching)):
+        return None
+    return NO_STREAM if streams.silent >= ALL_SILENT else f"{streams.silent:.0%} get no stream"
+
+
+def _loss(streams: Streams) -> str | None:
+    """Names the worst site. Where nobody is degraded, the loss is within the hosts' --max-loss."""
+    losing = {
+        label: loss
+        for label, loss in streams.label_loss.items()
+        if loss > MUCH_LOSS and streams.label_degraded.get(label)
+    }
+    if not losing:
+        return f"{_rough(streams.loss)} loss" if streams.loss and streams.loss > MUCH_LOSS else None
+    worst = max(losing, key=losing.__getitem__)
+    if len(losing) > 1:
+        return f"{len(losing)} sites lose up to {_rough(losing[worst])}"
+    return f"{'unlabelled site' if worst == NO_LABEL else worst} loses {_rough(losing[worst])}"
+
+
+def _rough(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else f"{share:.1%}"

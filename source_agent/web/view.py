@@ -67,6 +67,7 @@ class View:
             delivery=snapshot.delivery,
             degraded=snapshot.degraded,
             missing=self.missing(snapshot.group),
+            streams=snapshot.streams,
         )
 
     def history(self, group: Group) -> Series:

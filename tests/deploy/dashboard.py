@@ -17,7 +17,12 @@ QUERIES = {
     }
     for name, dashboard in DASHBOARDS.items()
 }
-EVERY_QUERY = [(dashboard, name) for dashboard, queries in QUERIES.items() for name in queries]
+_ALL = [(dashboard, name) for dashboard, queries in QUERIES.items() for name in queries]
+STREAM_QUERIES = [
+    (d, name) for d, name in _ALL if re.search("_stream_|_watching_", QUERIES[d][name])
+]
+"""The compose stack has no stream, so test_stream_panels.py has these."""
+EVERY_QUERY = [query for query in _ALL if query not in STREAM_QUERIES]
 
 
 def interpolate(query, variables):

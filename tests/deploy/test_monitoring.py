@@ -80,11 +80,8 @@ def test_the_dashboard_takes_a_sites_count_as_the_rules_do():
 
 
 def test_the_dashboards_show_what_the_source_exports():
-    # The compose stack has no stream, so a panel of a stream's figures could not be tested.
-    of_streams = {name for name in EXPORTED if "_stream_" in name or "_watching_" in name}
-    unshown = {"headcount_polls_total", "headcount_label_degraded_ratio", *of_streams}
     queries = [query for dashboard in QUERIES.values() for query in dashboard.values()]
-    assert metrics_in(" ".join(queries)) == EXPORTED - unshown
+    assert metrics_in(" ".join(queries)) == EXPORTED - {"headcount_polls_total"}
 
 
 @pytest.mark.parametrize(("dashboard", "label"), [("headcount", "group"), ("overview", "instance")])

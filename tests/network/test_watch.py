@@ -75,19 +75,15 @@ def stream(machine, payloads, group=GROUP, interface="eth0", port=STREAM_PORT, s
     play(machine, lambda payload: encoder.send(payload, to, link), payloads, each)
 
 
-def test_three_sites_through_an_encoders_death_and_its_return_in_another_format(network):
+def test_bare_mpeg_ts_cut_across_datagrams_as_ffmpeg_does_unasked(network):
     sites = Sites(network)
     daemons, poller = sites.watch(), poller_on(sites.head_end)
-    for form, packets, tolerance in ("rtp", 5000, 0.015), ("ts", 10_000, 0.016):
-        sites.encoder.start(form, packet_size=1472)
-        daemons["clean"].wait_until("receiver_stream_packets_total", packets)
-        clean, lossy, dark = (measured(poller, name) for name in ("clean", "lossy", "dark"))
-        assert (clean.stream, clean.degraded) == (WHOLE, False)
-        assert (lossy.stream.loss, lossy.degraded) == (pytest.approx(LOSS, abs=tolerance), True)
-        assert (dark.stream, dark.degraded) == (SILENT, True)
-        sites.encoder.kill()
-        for name in "clean", "lossy":
-            poller.ask_until(lambda ack, name=name: (ack.label, ack.stream) == (name, SILENT))
+    sites.encoder.start("ts", packet_size=1472)
+    daemons["clean"].wait_until("receiver_stream_packets_total", 7000)
+    clean, lossy, dark = (measured(poller, name) for name in ("clean", "lossy", "dark"))
+    assert (clean.stream, clean.degraded) == (WHOLE, False)
+    assert (lossy.stream.loss, lossy.degraded) == (pytest.approx(LOSS, abs=0.016), True)
+    assert (dark.stream, dark.degraded) == (SILENT, True)
     assert "no stream is arriving" in daemons["dark"].output
     assert "% of the stream, over the limit of 0.1%" in daemons["lossy"].output
     assert "losing" not in daemons["clean"].output

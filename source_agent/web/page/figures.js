@@ -9,6 +9,7 @@ export const whole = formatter({ maximumFractionDigits: 0 });
 export const short = formatter({ maximumSignificantDigits: 3 });
 export const compact = formatter({ maximumSignificantDigits: 4, notation: "compact" });
 export const percent = formatter({ maximumFractionDigits: 1, style: "percent" });
+export const loss = formatter({ maximumSignificantDigits: 2, style: "percent" });
 export const rate = (value) => (value === null ? "–" : `${short(value < 0.001 ? 0 : value)}/s`);
 export const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
 

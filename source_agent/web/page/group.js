@@ -4,6 +4,7 @@ import { $, fill, mark, write } from "./dom.js";
 import { clock, duration, percent, rate, short, whole } from "./figures.js";
 import { showCharts } from "./group-charts.js";
 import { showRoster } from "./roster.js";
+import { showStream } from "./stream.js";
 
 function showBars(list, counts) {
   const rows = Object.entries(counts).filter(([, count]) => count > 0);
@@ -50,6 +51,7 @@ export function showGroup({ status, trouble, port_drops, groups, history }, rost
   showBars($("labels"), status.label_members);
   const shared = Object.entries(port_drops).map(([reason, n]) => [`${reason} (any group)`, n]);
   showBars($("drops"), { ...status.packets_dropped, ...Object.fromEntries(shared) });
+  showStream(status);
   showRoster(roster);
   showCharts(history, status.budget_acks_per_second);
   const count = status.members === null ? "" : `${whole(status.members)} · `;

@@ -18,11 +18,12 @@ function lastHeard({ state, last_heard: at }) {
 }
 
 function showMember(row, member) {
-  const [who, state, address, label, heard] = row.children;
+  const [who, state, stream, address, label, heard] = row.children;
   write(who.firstElementChild, member.name ?? member.address);
   mark(who.lastElementChild, member.name_shared ? { shared: "name shared" } : {});
   row.dataset.state = member.state;
   write(state, member.state);
+  write(stream, member.stream ?? "");
   write(address, member.address ?? "");
   write(label, member.label ?? "");
   write(heard, lastHeard(member));
@@ -37,6 +38,7 @@ export function showRoster(roster) {
   write($("roster-states"), counts.join(" · "));
   write($("roster-note"), note ? `This list is not complete: ${note}.` : "");
   fill($("roster-rows"), rows, "member", showMember);
+  $("roster-table").classList.toggle("unwatched", !rows.some((member) => member.stream));
   $("roster-table").hidden = !rows.length;
   const first = `The first ${whole(rows.length)} of ${some(found, "member")}. Search for the rest.`;
   const none = counts.length ? "No member matches." : note ? "" : "Nobody is listed.";

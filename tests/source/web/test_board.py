@@ -10,6 +10,7 @@ from agent_common.lineup import Channel
 from protocol.addresses import Group
 from source_agent.core.settings import Settings
 from source_agent.core.source import Source
+from source_agent.estimation.evidence.reception import Streams
 from source_agent.web.board import TREND_POINTS, Board
 from source_agent.web.total import total_of
 from source_agent.web.trouble import trouble_of
@@ -128,6 +129,25 @@ def test_the_total_takes_an_address_once_and_leaves_out_what_is_not_current():
         ({"members": 10_000, "degraded": 0.001}, []),
         ({"age": 100, "interval": 60}, []),
         ({"age": 8, "delivery": 0.5}, ["stale", "delivery 50%"]),
+        ({"degraded": 1, "streams": Streams(40, None, 1.0)}, ["no stream"]),
+        (
+            {"degraded": 0.025, "streams": Streams(40, 0, 0.025)},
+            ["2% get no stream", "2% degraded"],
+        ),
+        ({"members": 9000, "degraded": 0.001, "streams": Streams(9000, 1e-5, 0.001)}, []),
+        ({"degraded": 0.5, "streams": Streams(40, 0.004, 0)}, ["0.4% loss", "50% degraded"]),
+        ({"degraded": 0, "streams": Streams(40, 0.02, 0, {"a": 0.02}, {"a": 0})}, []),
+        (
+            {"degraded": 0.005, "streams": Streams(40, 0, 0, {"a": 0.04, "b": 0}, {"a": 1})},
+            ["a loses 4%"],
+        ),
+        (
+            {
+                "degraded": 1,
+                "streams": Streams(2, 0.1, 0, {"a": 0.05, "b": 0.15}, {"a": 1, "b": 1}),
+            },
+            ["2 sites lose up to 15%", "100% degraded"],
+        ),
     ],
 )
 def test_trouble_says_why(figures, texts):
