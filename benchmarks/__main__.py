@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, intake, lineup, live, romera, serf, simulated, watch
+from benchmarks import accuracy, intake, lineup, live, romera, serf, signatures, simulated, watch
 
 BENCHMARKS = {
     "accuracy": accuracy.run,
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "groups": lineup.run,
     "receiver": live.receiver,
     "watch": watch.run,
+    "signatures": signatures.run,
     "serf": serf.run,
     "romera": romera.run,
     "simulator": simulated.speed,

@@ -10,6 +10,7 @@ import hmac
 import struct
 from functools import lru_cache
 from ipaddress import IPv6Address
+from typing import NamedTuple
 
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
@@ -29,6 +30,7 @@ from protocol.messages import (
     StreamReport,
 )
 from protocol.sampling import RING, Slice
+from protocol.signatures import SIGNATURE_BYTES, PrivateKey
 
 MAGIC = b"HC"
 VERSION = 1
@@ -38,6 +40,7 @@ POLL, STOP, ACK, PROBE, RECEIPT = 1, 2, 3, 4, 5
 UNSIGNED, HMAC_SHA256 = 0, 1
 INDEPENDENT, GIVES_RECEIPTS, WANTS_NAMES = 1, 2, 4
 DEGRADED, RECHECK, NAMED, MEASURED = 1, 2, 4, 8
+SIGNED = 0x80
 SILENT, LOSS_KNOWN = 1, 2
 ALL_LOST = 1_000_000
 
@@ -53,6 +56,8 @@ ACK_BODY = struct.Struct("!QQB")
 STREAM_REPORT = struct.Struct("!B3s")
 # With a name, an ACK's body may be this long, and so must that of the poll which asks for it.
 ROOM_FOR_NAMES = 120
+# signing key id, signature. It ends the body, and to `decode` it is surplus bytes.
+SIGNATURE = struct.Struct(f"!I{SIGNATURE_BYTES}s")
 # key id, tag
 TRAILER = struct.Struct(f"!I{TAG_BYTES}s")
 
@@ -61,8 +66,14 @@ ACK_PERSONAL = struct.Struct("!QQ")
 PERSONAL_START, PERSONAL_END = HEADER.size, HEADER.size + ACK_PERSONAL.size
 
 
-def encode(message: Message, key: Key | None = None) -> bytes:
-    """The message as a datagram, signed if there is a key."""
+class Signature(NamedTuple):
+    key_id: int
+    signature: bytes
+    covered: bytes
+
+
+def encode(message: Message, key: Key | None = None, signer: PrivateKey | None = None) -> bytes:
+    """The message as a datagram, tagged if there is a key. `signer` is for polls and stops."""
     if isinstance(message, Ack):
         kind, flags = ACK, DEGRADED * message.degraded | RECHECK * message.recheck
         label = message.label.encode()
@@ -82,7 +93,12 @@ def encode(message: Message, key: Key | None = None) -> bytes:
         kind, flags, body = PROBE if isinstance(message, Probe) else RECEIPT, 0, b""
     tag_kind = HMAC_SHA256 if key else UNSIGNED
     length = HEADER.size + len(body)
+    if signer:
+        flags, length = flags | SIGNED, length + SIGNATURE.size
     data = HEADER.pack(MAGIC, VERSION, kind, length, tag_kind, flags, *message[:3]) + body
+    if signer:
+        data += signer.public.id.to_bytes(4)
+        data += signer.sign(data)
     return data + TRAILER.pack(key.id, key.tag(data)) if key else data
 
 
@@ -114,13 +130,22 @@ def decode_signed(data: bytes, keys: Keyring | None) -> tuple[Message, Key | Non
     raise _malformed(f"unknown kind of message {kind}")
 
 
+def signature_of(data: bytes) -> Signature | None:
+    """That of a poll or stop which `decode` has accepted. It is not checked here."""
+    _, _, _, length, _, flags, *_ = HEADER.unpack_from(data)
+    if not flags & SIGNED or length < HEADER.size + SIGNATURE.size:
+        return None
+    key_id, signature = SIGNATURE.unpack_from(data, length - SIGNATURE.size)
+    return Signature(key_id, signature, data[: length - SIGNATURE_BYTES])
+
+
 def _authenticate(data: bytes, length: int, tag_kind: int, keys: Keyring | None) -> Key | None:
     if tag_kind not in (UNSIGNED, HMAC_SHA256):
         raise _unauthenticated(f"unknown kind of tag {tag_kind}")
     if length < HEADER.size or len(data) != length + (TRAILER.size if tag_kind else 0):
         raise _malformed("its size is not the one in its header")
     if tag_kind == UNSIGNED:
-        if keys:
+        if keys and keys.signing:
             raise _unauthenticated("not signed, but this side has a key")
         return None
     key_id, tag = TRAILER.unpack_from(data, length)

@@ -1,4 +1,4 @@
-"""Shared keys.
+"""Shared keys, and the ring that holds a daemon's keys of every kind.
 
 A secret leaves this module only as a tag. No repr and no error message contains one.
 """
@@ -6,6 +6,8 @@ A secret leaves this module only as a tag. No repr and no error message contains
 import hashlib
 import hmac
 from collections.abc import Iterator, Sequence
+
+from protocol.signatures import PrivateKey, PublicKey
 
 SECRET_BYTES = 32
 TAG_BYTES = 16
@@ -28,10 +30,18 @@ class Key:
 
 
 class Keyring:
-    """The keys that are accepted. A source signs with the first."""
+    """A key file's keys. A source uses the first shared key, `signing`, and its own `signer`."""
 
-    def __init__(self, keys: Sequence[Key]) -> None:
-        self.signing = keys[0]
+    def __init__(
+        self,
+        keys: Sequence[Key],
+        signer: PrivateKey | None = None,
+        public: Sequence[PublicKey] = (),
+    ) -> None:
+        self.signing = keys[0] if keys else None
+        self.signer = signer
+        self.public = {key.id: key for key in public}
+        """If there is any, a receiver obeys only what one of these has signed."""
         self._by_id = {key.id: key for key in keys}
 
     def find(self, key_id: int) -> Key | None:
@@ -41,4 +51,5 @@ class Keyring:
         return iter(self._by_id.values())
 
     def __repr__(self) -> str:
-        return ", ".join(map(repr, self))
+        every = *self, self.signer, *self.public.values()
+        return ", ".join(repr(key) for key in every if key)

@@ -6,19 +6,20 @@ MAX_REMEMBERED, and sends at most MAX_REPLIES_PER_SECOND, each smaller than the 
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, field
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
 from agent_common.host.netlink import IPAddress
 from protocol.addresses import Group
-from protocol.codec import decode_signed, encode
+from protocol.codec import Signature, decode_signed, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
 from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop, StreamReport
 from protocol.sampling import MASK_64
 from receiver_agent.schedule import Reply, Schedule
+from receiver_agent.signatures import SignatureGate, claimed_signature
 
 MAX_SOURCES = 8
 MAX_REMEMBERED = 1024
@@ -46,6 +47,8 @@ class _Source:
     address: Address
     key: Key | None
     member_since: float
+    stops: set[Stop] = field(default_factory=set)
+    """Those of this poll whose signatures were good."""
 
 
 class ReceiverCore:
@@ -61,6 +64,7 @@ class ReceiverCore:
         passive: bool = False,
         only_from: Collection[IPAddress] = (),
         judge: Callable[[float], Verdict] | None = None,
+        gate: SignatureGate | None = None,
     ) -> None:
         self.group = group
         self.keys = keys
@@ -73,12 +77,14 @@ class ReceiverCore:
         self.dropped: Counter[Drop] = Counter()
         self._id = receiver_id
         self._judge = judge
+        self._gate = gate or SignatureGate()
         self._passive = passive
         self._only_from = only_from
         self._joined = now
         self._cut_off_at = -math.inf
         self._sources: dict[int, _Source] = {}
-        self._last_rounds: dict[int, int] = {}
+        self._last_rounds: dict[tuple[int, int | None], int] = {}
+        """By source and signing key, so that a round forged before that key came has no say."""
         self._allowance, self._allowance_at = REPLY_BURST, now
 
     @property
@@ -97,12 +103,14 @@ class ReceiverCore:
             if self._only_from and host not in self._only_from:
                 wanted = " or ".join(map(str, self._only_from))
                 raise BadPacketError(Drop.FOREIGN, f"not from the source, {wanted}")
+            public = self.keys and self.keys.public
+            claim = claimed_signature(data, public) if public else None
             if isinstance(message, Poll):
-                _check_sender(message, key, host, sender[1])
-                self._check_fresh(message, key)
+                _check_sender(message, bool(key or claim), host, sender[1])
+                self._accept_round(message, key, claim, sender, now)
                 self._follow(message, key, sender, now)
             elif source := self._sources.get(message.source_id):
-                source.schedule.stop(message)
+                self._stop(source, message, claim, sender, now)
         except BadPacketError as error:
             self.dropped[error.reason] += 1
             raise
@@ -126,11 +134,34 @@ class ReceiverCore:
         """A passive receiver's application has left. If it comes back, its age starts afresh."""
         self._cut_off_at = -math.inf
 
-    def _check_fresh(self, poll: Poll, key: Key | None) -> None:
-        behind = self._last_rounds.get(poll.source_id, -1) - poll.round
+    def _accept_round(
+        self, poll: Poll, key: Key | None, claim: Signature | None, sender: Address, now: float
+    ) -> None:
+        """The signature comes last, so that a replay costs no check."""
+        run = poll.source_id, claim.key_id if claim else None
+        behind = self._last_rounds.get(run, -1) - poll.round
         # Without a key anyone can claim a huge round, which must not shut out the real source.
-        if behind >= 0 and (key or behind < REORDER_ROUNDS):
+        if behind >= 0 and (key or claim or behind < REORDER_ROUNDS):
             raise BadPacketError(Drop.DUPLICATE, "a copy of an earlier poll")
+        if claim:
+            self._check(claim, sender, now)
+            self._gate.trust(sender[:2])
+        put_capped(self._last_rounds, run, poll.round, MAX_REMEMBERED)
+
+    def _stop(
+        self, source: _Source, stop: Stop, claim: Signature | None, sender: Address, now: float
+    ) -> None:
+        if claim:
+            # A replay would pass every check, and change nothing.
+            if stop.round < source.schedule.poll.round or stop in source.stops:
+                return
+            self._check(claim, sender, now)
+            source.stops.add(stop)
+        source.schedule.stop(stop)
+
+    def _check(self, claim: Signature, sender: Address, now: float) -> None:
+        assert self.keys
+        self._gate.check(claim, self.keys.public[claim.key_id], sender[:2], now)
 
     def _follow(self, poll: Poll, key: Key | None, sender: Address, now: float) -> None:
         # A passive receiver is a member only while polls reach it, so a silence ends its stay.
@@ -146,7 +177,6 @@ class ReceiverCore:
 
         source = _Source(Schedule(poll, self._id, now), sender, key, member_since)
         put_capped(self._sources, poll.source_id, source, MAX_SOURCES)
-        put_capped(self._last_rounds, poll.source_id, poll.round, MAX_REMEMBERED)
         self.polls += 1
 
     def _may_reply(self, now: float) -> bool:
@@ -169,19 +199,19 @@ class ReceiverCore:
         return encode(ack, source.key)
 
 
-def _check_sender(poll: Poll, key: Key | None, host: IPAddress, port: int) -> None:
+def _check_sender(poll: Poll, authentic: bool, host: IPAddress, port: int) -> None:
     # A subnet's broadcast address cannot be told from here. The kernel refuses that one, as our
     # sockets never set SO_BROADCAST.
     if host.is_multicast or host.is_unspecified or str(host) == "255.255.255.255" or not port:
         raise BadPacketError(Drop.MALFORMED, "its sender is not a unicast address")
-    if key and (ip_address(poll.origin[0]), poll.origin[1]) != (host, port):
+    if authentic and (ip_address(poll.origin[0]), poll.origin[1]) != (host, port):
         detail = "signed for another sender's address: a replay, or NAT on the way"
         raise BadPacketError(Drop.UNAUTHENTICATED, detail)
 
 
-def put_capped(table: dict[int, Any], source_id: int, value: object, cap: int) -> None:
+def put_capped(table: dict[Any, Any], source: Hashable, value: object, cap: int) -> None:
     """Store a source's entry. Past the cap, the source that was heard longest ago goes."""
-    table.pop(source_id, None)
-    table[source_id] = value
+    table.pop(source, None)
+    table[source] = value
     if len(table) > cap:
         del table[next(iter(table))]

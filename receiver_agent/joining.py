@@ -7,7 +7,7 @@ from ipaddress import ip_address
 from agent_common.host import sockets
 from agent_common.host.interfaces import Interface, Interfaces
 from agent_common.host.netlink import IPAddress
-from agent_common.lineup import Channel, Listing, Selection
+from agent_common.lineup import MAX_GROUPS, Channel, Listing, Selection
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from receiver_agent.core import MAX_SOURCES
@@ -46,9 +46,10 @@ class Joining:
 
 
 def read_channels(selection: Selection) -> Listing:
-    listing = selection.load()
+    # A list that is written out has no cap, unlike a block or a file.
+    listing = selection.load(max(MAX_GROUPS, len(selection.groups)))
     if not listing.channels:
-        cure = "add --group 239.1.2.3 or --lineup with a playlist, or set HEADCOUNT_GROUP"
+        cure = "add --group 239.1.2.3 or --lineup with a playlist"
         raise SetupError(f"no group was given; {cure}")
     return listing
 

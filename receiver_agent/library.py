@@ -25,6 +25,7 @@ from receiver_agent.joining import Joining, plan_joins, read_channels
 from receiver_agent.listeners import Listeners
 from receiver_agent.membership import POLLS_FROM_CURE
 from receiver_agent.reading import MAX_LOSS
+from receiver_agent.signatures import SignatureGate
 
 if TYPE_CHECKING:
     from receiver_agent.watch.watcher import Watcher
@@ -86,6 +87,7 @@ class _Member:
         self._name = check_name(name or "")
         self._key_file = None if key_file is None else Path(key_file)
         self._keys = load_keys(self._key_file) if self._key_file else None
+        self._gate = SignatureGate()
         self._interfaces = Interfaces(interface)
         self._plans = self._plan(self._listing)
         self._listeners = Listeners(self._core_for, ThrottledLog(log))
@@ -194,6 +196,7 @@ class _Member:
             passive=self._passive,
             only_from=joining.only_from,
             judge=functools.partial(self._health.verdict, joining.group),
+            gate=self._gate,
         )
         core.degraded = self._degraded_groups.get(joining.group, self._degraded)
         return core

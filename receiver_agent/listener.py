@@ -8,6 +8,7 @@ kernel. That is why replies, whose sending can wait, have a task of their own.
 import asyncio
 import math
 import time
+from collections.abc import Callable
 
 from asyncio_dgram.aio import DatagramServer, from_socket
 
@@ -19,10 +20,11 @@ from protocol.errors import BadPacketError, Drop
 from protocol.messages import CUT_OFF_POLLS, Poll
 from receiver_agent.core import MAX_REPLIES_PER_SECOND, Address, ReceiverCore
 from receiver_agent.membership import Membership
+from receiver_agent.signatures import SIGNATURE_CURE, BadSignatureError
 
 GRACE = 0.05
 """The share of its period by which a poll is late before it counts as missed."""
-CURES = {
+CURES: dict[object, str] = {
     Drop.UNAUTHENTICATED: "give the source and this host the same --key-file, with no NAT between",
     Drop.VERSION: "run the same release of Headcount on both sides",
     Drop.FOREIGN: "compare --group, --source and --polls-from with the source's address",
@@ -32,11 +34,18 @@ CURES = {
 
 
 class Listener:
-    def __init__(self, core: ReceiverCore, membership: Membership, warnings: ThrottledLog) -> None:
+    def __init__(
+        self,
+        core: ReceiverCore,
+        membership: Membership,
+        warnings: ThrottledLog,
+        recent_table: Callable[[], Subscriptions],
+    ) -> None:
         self.core = core
         self.membership = membership
         self.send_errors = 0
         self._warnings = warnings
+        self._recent_table = recent_table
         self._stream: DatagramServer | None = None
         self._traffic: list[asyncio.Task[None]] = []
         self._due = asyncio.Event()
@@ -86,7 +95,8 @@ class Listener:
                 self._warn("other", "dropped a datagram from %s: %s; %s", sender[0], error, advice)
             else:
                 message = "dropped a datagram from %s: %s; %s"
-                self._warn(error.reason, message, sender[0], error, CURES[error.reason])
+                topic = SIGNATURE_CURE if isinstance(error, BadSignatureError) else error.reason
+                self._warn(topic, message, sender[0], error, CURES.get(topic, topic))
             return
         if isinstance(taken, Poll):
             self._warnings.once("%s: hearing polls from %s", self.core.group, sender[0])
@@ -105,7 +115,7 @@ class Listener:
 
     def _poll_missed(self, period: float, looks: int) -> None:
         """Either it was lost or the application has left, and the source must not confuse them."""
-        if self.membership.is_deserted():
+        if self.membership.is_deserted(self._recent_table()):
             self.core.step_away()
         elif looks > 1:
             self._await_poll(period, looks - 1)

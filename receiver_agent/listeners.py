@@ -16,6 +16,7 @@ from receiver_agent.membership import CHECK_SECONDS, Membership
 
 ESCORT_SECONDS = 0.25
 """How often to look for applications that came or went, where our own join follows theirs."""
+TABLE_SECONDS = 0.05
 
 
 class Listeners(dict[Group, Listener]):
@@ -25,6 +26,7 @@ class Listeners(dict[Group, Listener]):
         self._make_core = make_core
         self._warnings = warnings
         self._keeper: list[asyncio.Task[None]] = []
+        self._table, self._table_at = Subscriptions(), time.monotonic()
 
     async def start(self, plans: Mapping[Group, Joining]) -> None:
         """Join now if the network allows, and otherwise as soon as it does."""
@@ -54,8 +56,16 @@ class Listeners(dict[Group, Listener]):
 
     def _add(self, joining: Joining, core: ReceiverCore) -> Listener:
         membership = Membership(joining, self._warnings)
-        listener = self[joining.group] = Listener(core, membership, self._warnings)
+        listener = self[joining.group] = Listener(
+            core, membership, self._warnings, self._recent_table
+        )
         return listener
+
+    def _recent_table(self) -> Subscriptions:
+        """When a source stops, every group asks at once, and the table has a row for each."""
+        if (now := time.monotonic()) > self._table_at + TABLE_SECONDS:
+            self._table, self._table_at = Subscriptions(), now
+        return self._table
 
     async def stop(self) -> None:
         await cancel(self._keeper)

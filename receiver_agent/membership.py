@@ -64,9 +64,8 @@ class Membership:
     def is_quiet(self, now: float) -> bool:
         return now >= self._heard_at + CHECK_SECONDS
 
-    def is_deserted(self) -> bool:
+    def is_deserted(self, table: Subscriptions) -> bool:
         """Whether the kernel says that no application is subscribed, where we listen."""
-        table = Subscriptions()
         subscribed = applications(self.joining, table, None)
         return table.readable and not any(self._ifindex in (0, it.ifindex) for it in subscribed)
 

@@ -69,4 +69,6 @@ def test_the_wire_has_no_socket_file_or_log():
 def test_a_receiver_loads_nothing_heavy():
     program = "import sys, headcount.cli, headcount.commands.receiver; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"numpy", "pydantic", "aiohttp", "prometheus_client", "rich"} & set(loaded)
+    assert not {"numpy", "pydantic", "aiohttp", "prometheus_client", "rich", "cryptography"} & set(
+        loaded
+    )

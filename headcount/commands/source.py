@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from agent_common.host.interfaces import Interfaces
-from agent_common.key_file import load_keys
+from agent_common.key_file import load_source_keys
 from agent_common.lineup.summary import summary
 from agent_common.settings.layers import MAX_MESSAGE, Layer, key_for
 from agent_common.signals import reloading_on_sighup, stop_on_signals
@@ -100,7 +100,7 @@ async def _serve(config: Config) -> None:
 
 
 def _print_settings(config: Config, given: Layer) -> None:
-    keys = load_keys(config.key_file) if config.key_file else None
+    keys = load_source_keys(config.key_file) if config.key_file else None
     listing = config.read_channels()
     expected = config.read_expected(listing.channels)
     for note in *listing.notes, *expected.notes:

@@ -26,7 +26,7 @@ from protocol.codec import (
 )
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
-from protocol.messages import Ack, Probe, Receipt
+from protocol.messages import Ack, Poll, Probe, Receipt, Stop
 from source_agent.core.identity import Expected
 from source_agent.core.overload import Overload
 from source_agent.core.poller import Poller, Shared
@@ -155,7 +155,7 @@ class Source:
             poller = self._pollers[self._queue[0][1]]
             rounds = poller.rounds
             if poll := poller.next_round(now, key, self.origins.get(poller.group), surge):
-                outgoing.append(Outgoing(poller.group, encode(poll, key), is_poll=True))
+                outgoing.append(Outgoing(poller.group, self._encode(poll, poller), is_poll=True))
             heapq.heapreplace(self._queue, (poller.deadline, poller.group.id))
             if self.on_round and poller.rounds > rounds:
                 self.on_round(poller)
@@ -180,7 +180,7 @@ class Source:
         outgoing: list[Outgoing] = []
         routes, unpack = self._routes, ACK_PERSONAL.unpack_from
         load = self._load
-        tag_start = -TAG_BYTES if self._keys else None
+        tag_start = -TAG_BYTES if self._accepted else None
         for data, sender in zip(datagrams, senders, strict=False):
             envelope = data[:PERSONAL_START] + data[PERSONAL_END:tag_start]
             route = routes.get(envelope)
@@ -191,7 +191,7 @@ class Source:
             phase, age = unpack(data, PERSONAL_START)
             counted = load.acks
             if route.round.add(route.tally, phase, age):
-                stop = encode(route.poller.stop(now), route.poller.key)
+                stop = self._encode(route.poller.stop(now), route.poller)
                 outgoing.append(Outgoing(route.poller.group, stop, is_poll=False))
             # A copy of an ACK, perhaps sent from elsewhere, must change nothing.
             if route.notable and load.acks > counted:
@@ -199,7 +199,9 @@ class Source:
         if self._surge and self._surge.begins(self._load.acks, now):
             for poller in self._pollers.values():
                 if cut := poller.cut_short(now):
-                    outgoing.append(Outgoing(poller.group, encode(cut, poller.key), is_poll=False))
+                    outgoing.append(
+                        Outgoing(poller.group, self._encode(cut, poller), is_poll=False)
+                    )
         return outgoing
 
     def send_failed(self, outgoing: Outgoing) -> None:
@@ -220,6 +222,9 @@ class Source:
         for poller in self._pollers.values():
             if poller.register:
                 poller.register.expect(members.get(poller.group, ()))
+
+    def _encode(self, message: Poll | Stop, poller: Poller) -> bytes:
+        return encode(message, poller.key, self._keys.signer if self._keys else None)
 
     def _share(self, unknown: int = 0) -> None:
         if self._sharing:
@@ -253,7 +258,7 @@ class Source:
 
     def _accept_keys(self) -> None:
         """Accept the key file's keys, and any other until the rounds signed with it are over."""
-        keys = self._keys
+        keys = self._keys if self._keys and self._keys.signing else None
         in_use = {poller.key for poller in self._pollers.values()}
         self._retiring: list[Key] = [
             key for key in in_use if key and keys and not keys.find(key.id)

@@ -10,11 +10,12 @@ from typing import Self
 
 from agent_common.host.sockets import allow_open_files
 from agent_common.http_server import listen_on, serving, url_of
-from agent_common.key_file import load_keys
+from agent_common.key_file import load_source_keys
 from agent_common.lineup import Listing
 from agent_common.lineup.summary import changes, summary
 from protocol.addresses import Group
 from protocol.errors import SetupError
+from protocol.keys import Keyring
 from protocol.messages import MAX_INTERVAL
 from source_agent.core.poller import Poller
 from source_agent.core.snapshot import Snapshot
@@ -44,7 +45,7 @@ class Daemon:
         self._witness = witness
         self._intakes: dict[int, Intake] = {}
         self._reload_asked = asyncio.Event()
-        keys = load_keys(config.key_file) if config.key_file else None
+        keys = load_source_keys(config.key_file) if config.key_file else None
         self._listing = config.read_channels()
         channels = self._listing.channels
         self._expected = config.read_expected(channels)
@@ -90,11 +91,11 @@ class Daemon:
         """Read the keys, line-ups and expected members again. A bad file changes nothing."""
         if self._config.key_file:
             try:
-                keys = self._source.keys = load_keys(self._config.key_file)
+                keys = self._source.keys = load_source_keys(self._config.key_file)
             except SetupError as error:
                 log.warning("keeping the old keys: %s", error)
             else:
-                log.info("keys reloaded: signing with %s, accepting %s", keys.signing, keys)
+                _tell_keys(keys, "keys reloaded: ")
         if self._config.lineup or self._config.expect:
             self._reload_asked.set()
         elif not self._config.key_file:
@@ -188,10 +189,7 @@ class Daemon:
         if config.expect:
             log.info("expecting %s", self._expected)
         self._tell_notes()
-        if keys := self._source.keys:
-            log.info("signing with %s, accepting %s", keys.signing, keys)
-        else:
-            log.warning("running without a key, so any host can forge ACKs; see --key-file")
+        _tell_keys(self._source.keys or Keyring([]))
         if not config.probability:
             most = config.budget * len(channels)
             self._network.check_buffers(min(most, config.total_budget or most))
@@ -199,3 +197,19 @@ class Daemon:
     def _tell_notes(self) -> None:
         for note in *self._listing.notes, *self._expected.notes:
             log.warning("%s", note)
+
+
+def _tell_keys(keys: Keyring, occasion: str = "") -> None:
+    if keys.signing:
+        log.info("%ssigning with %s, accepting %s", occasion, keys.signing, Keyring([*keys]))
+    elif keys.signer:
+        log.warning("the key file has no shared key, so any host can forge ACKs; see `keygen`")
+    else:
+        log.warning("running without a key, so any host can forge ACKs; see --key-file")
+    if keys.signer:
+        log.info("%spolls and stops carry the signature of %s", occasion, keys.signer)
+    elif keys.public:
+        log.warning(
+            "the key file has a public key and no private one, so polls carry no signature, and"
+            " receivers with that public key will not answer; add the source's private line"
+        )

@@ -28,12 +28,12 @@ class HandPoller:
     def __exit__(self, *_):
         self.port.close()
 
-    def next_poll(self, key=None, **fields):
+    def next_poll(self, key=None, signer=None, **fields):
         """Asks everyone to answer at once, and leaves a busy machine a minute to do so."""
         ids = self.group.id, self._id, next(self._rounds)
         origin = self.link.address, self.port.port
         poll = Poll(*ids, Slice(0, 0, RING), interval=60.0, window=0.0, origin=origin)
-        return encode(poll._replace(**fields), key)
+        return encode(poll._replace(**fields), key, signer)
 
     def send(self, data):
         self.port.send(data, self.group, self.link)
