@@ -73,7 +73,7 @@ def command(
     headcount simulate --members 10000 --lifetime 30m --duration 20m --compare
     headcount simulate --trace viewers.csv --lifetime 30m --plot viewers.png
     """
-    path = network.Path(**{name: flags.pop(name) for name in network.Path._fields})
+    path = network.Path(**{it: flags.pop(it) for it in network.Path._fields if it in flags})
     settings = counting_settings(flags)
     # Found out now, and not after a long run.
     _check_writable([out, plot], audience_flags.trace)
