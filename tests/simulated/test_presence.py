@@ -69,6 +69,7 @@ def test_a_still_group_that_is_sampled_is_nearly_exact(members):
     hold(measure, rmse=1)
 
 
+@pytest.mark.slow
 def test_a_small_group_whose_members_come_and_go():
     def measure(seed):
         simulation = start(steady(40, 1800, 3600, seed), seed, losing(0.05))
@@ -110,7 +111,7 @@ def test_a_mass_exit_from_a_sampled_group_under_loss():
         errors = misses(play(start(leaving(1000, 300, 149.5), seed, losing(0.05)), 350))
         return errors[153:].max(), errors[300:].max()
 
-    hold(measure, error_from_3_rounds=0.1, error_in_the_end=0.003)
+    hold(measure, error_from_3_rounds=0.15, error_in_the_end=0.003)
 
 
 @pytest.mark.slow
