@@ -38,6 +38,7 @@ def test_an_empty_group_reads_nothing_and_recovers(settings):
     assert ((known.low >= 0) & (known.low <= known.estimate) & (known.estimate <= known.high)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"interval": 5}, {"probability": 0.01}], ids=str)
 def test_it_follows_an_audience_far_better_than_the_classical_filters(settings):
     def score(estimator):

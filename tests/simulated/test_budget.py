@@ -16,7 +16,9 @@ from tests.simulated.runs import (
 )
 
 
-@pytest.mark.parametrize("members", [10**power for power in range(8)])
+@pytest.mark.parametrize(
+    "members", [*(10**power for power in range(7)), pytest.param(10**7, marks=pytest.mark.slow)]
+)
 def test_a_cold_start_finds_any_group_without_a_flood(members):
     def measure(seed):
         rounds = play(start(steady(members, None, 30), seed), 30)
@@ -76,6 +78,7 @@ def test_a_crowd_leaves(lifetime):
     hold(measure, busiest_round=6, error_from_15_rounds=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outage", [Path(poll_loss=1), Path(ack_loss=1)], ids=["polls", "ACKs"])
 def test_a_million_return_from_an_outage(outage):
     def measure(seed):

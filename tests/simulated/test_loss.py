@@ -12,6 +12,7 @@ from tests.simulated.runs import LIFETIMES, following, hold, misses, play, start
 BURSTS = Path(burst_rate=0.02, burst_loss=0.8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lifetime", LIFETIMES)
 def test_steady_loss_is_measured_and_corrected(lifetime):
     def measure(seed):
@@ -53,6 +54,7 @@ def test_members_who_leave_are_not_taken_for_loss():
     assert simulation.snapshot.delivery > 0.995
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lifetime", LIFETIMES)
 def test_the_default_is_not_fooled_by_bursts(lifetime):
     def measure(seed):
@@ -70,6 +72,7 @@ class OneNoise(asymmetric.SplitNoise):
         self.shortfall = self.excess = self.variance(error)
 
 
+@pytest.mark.slow
 def test_asymmetric_beats_the_same_filter_made_symmetric(monkeypatch):
     def rmse(seed):
         simulation = start(steady(10_000, 1800, 1800, seed), seed, BURSTS, estimator="asymmetric")
