@@ -50,7 +50,7 @@ class Daemon(Receiver):
             allow_open_files(FILES_PER_WATCHED_GROUP * groups + 1024)
 
     async def _serve_metrics(self, listen: tuple[str, int], stack: AsyncExitStack) -> str:
-        # These imports take 16 MB, so only those who ask pay for them.
+        # Only those who ask pay for these imports.
         from agent_common.http_server import listen_on, serving, url_of
         from receiver_agent.metrics import respond
 

@@ -1,14 +1,14 @@
-"""What `--listen` serves. The names are public API, and docs/receiver.md explains them."""
+"""What `--listen` serves. The names are public API, and docs/receiver.md explains them.
+
+Prometheus's text format is written here, as its client library would add 4 MB to every receiver.
+A label's value is an address or one of our own words, so none needs an escape.
+"""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from aiohttp import web
-from prometheus_client import generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
-
+from agent_common.http_connection import Request, Response, plain
 from protocol.addresses import Group
 from protocol.errors import Drop
 from receiver_agent.listener import Listener
@@ -33,62 +33,70 @@ SERIES: dict[str, tuple[str, Callable[[Listener], float]]] = {
 }
 
 
-class ListenerCollector(Collector):
-    def __init__(self, listeners: Mapping[Group, Listener], watcher: "Watcher | None") -> None:
-        self._listeners = listeners
-        self._watcher = watcher
+class Family:
+    """A metric and its series. It is a counter if its name says so, and otherwise a gauge."""
 
-    def collect(self) -> Iterator[Metric]:
-        for name, (meaning, read) in SERIES.items():
-            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-            family = kind(f"headcount_receiver_{name}", meaning, labels=["group"])
-            for group, listener in self._listeners.items():
-                family.add_metric([str(group)], read(listener))
-            yield family
-        name, meaning = "headcount_receiver_packets_dropped_total", "Datagrams that had no effect."
-        drops = CounterMetricFamily(name, meaning, labels=["group", "reason"])
-        for group, listener in self._listeners.items():
-            for reason in DROPS:
-                drops.add_metric([str(group), reason.value], listener.core.dropped[reason])
-        yield drops
-        yield from (family for family in self._stream_families() if family.samples)
+    def __init__(self, name: str, meaning: str) -> None:
+        self._name, self._meaning = f"headcount_receiver_{name}", meaning
+        self._series: list[str] = []
 
-    def _stream_families(self) -> Iterator[Metric]:
-        def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
-            name = f"headcount_receiver_stream_{name}"
-            return GaugeMetricFamily(name, meaning, labels=["group", *labels])
+    def add(self, group: Group, value: float, **labels: str) -> None:
+        pairs = sorted({"group": str(group), **labels}.items())
+        inside = ",".join(f'{label}="{text}"' for label, text in pairs)
+        self._series.append(f"{self._name}{{{inside}}} {float(value)}\n")
 
-        silent = gauge("silent", "1 while the host is subscribed, and no stream arrives.")
-        loss = gauge("loss_ratio", "The share of the stream's packets lost in the last 15 s.")
-        for group, listener in self._listeners.items():
-            if stream := listener.core.verdict(time.monotonic()).stream:
-                silent.add_metric([str(group)], stream.silent)
-                if stream.loss is not None:
-                    loss.add_metric([str(group)], stream.loss)
-        yield from (silent, loss)
-        if not self._watcher:
-            return
-        formats = gauge("format_info", "1 for each format that is recognised.", "format")
-        for group, names in self._watcher.formats.items():
-            for name in sorted(names):
-                formats.add_metric([str(group), name], 1)
-        name, meaning = "headcount_receiver_stream_packets_total", "Packets that --watch has seen."
-        packets = CounterMetricFamily(name, meaning, labels=["group", "outcome"])
-        for group, counts in self._watcher.packets.items():
-            for outcome in "inspected", "skipped", "overflowed":
-                packets.add_metric([str(group), outcome], counts[outcome])
-        yield from (formats, packets)
+    def __str__(self) -> str:
+        kind = "counter" if self._name.endswith("_total") else "gauge"
+        head = f"# HELP {self._name} {self._meaning}\n# TYPE {self._name} {kind}\n"
+        return head + "".join(self._series) if self._series else ""
+
+
+def _answering(listeners: Mapping[Group, Listener]) -> Iterator[Family]:
+    for name, (meaning, read) in SERIES.items():
+        family = Family(name, meaning)
+        for group, listener in listeners.items():
+            family.add(group, read(listener))
+        yield family
+    drops = Family("packets_dropped_total", "Datagrams that had no effect.")
+    for group, listener in listeners.items():
+        for reason in DROPS:
+            drops.add(group, listener.core.dropped[reason], reason=reason.value)
+    yield drops
+
+
+def _streams(listeners: Mapping[Group, Listener]) -> Iterator[Family]:
+    silent = Family("stream_silent", "1 while the host is subscribed, and no stream arrives.")
+    loss = Family("stream_loss_ratio", "The share of the stream's packets lost in the last 15 s.")
+    for group, listener in listeners.items():
+        if stream := listener.core.verdict(time.monotonic()).stream:
+            silent.add(group, stream.silent)
+            if stream.loss is not None:
+                loss.add(group, stream.loss)
+    yield from (silent, loss)
+
+
+def _watching(watcher: "Watcher") -> Iterator[Family]:
+    formats = Family("stream_format_info", "1 for each format that is recognised.")
+    for group, names in watcher.formats.items():
+        for name in sorted(names):
+            formats.add(group, 1, format=name)
+    packets = Family("stream_packets_total", "Packets that --watch has seen.")
+    for group, counts in watcher.packets.items():
+        for outcome in "inspected", "skipped", "overflowed":
+            packets.add(group, counts[outcome], outcome=outcome)
+    yield from (formats, packets)
 
 
 def respond(
-    request: web.BaseRequest, listeners: Mapping[Group, Listener], watcher: "Watcher | None"
-) -> web.Response:
+    request: Request, listeners: Mapping[Group, Listener], watcher: "Watcher | None"
+) -> Response:
     if request.method not in ("GET", "HEAD"):
-        allowed = {"Allow": "GET, HEAD"}
-        return web.Response(text="only GET and HEAD are served\n", status=405, headers=allowed)
+        return plain("only GET and HEAD are served", 405, Allow="GET, HEAD")
     if request.path == "/metrics":
-        body = generate_latest(ListenerCollector(listeners, watcher))
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
+        families = [*_answering(listeners), *_streams(listeners)]
+        if watcher:
+            families += _watching(watcher)
+        return Response("".join(map(str, families)).encode(), {"Content-Type": CONTENT_TYPE})
     if request.path == "/healthz":
-        return web.Response(text="ok\n")
-    return web.Response(text="not found; try /metrics or /healthz\n", status=404)
+        return plain("ok")
+    return plain("not found; try /metrics or /healthz", 404)

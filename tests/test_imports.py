@@ -69,6 +69,5 @@ def test_the_wire_has_no_socket_file_or_log():
 def test_a_receiver_loads_nothing_heavy():
     program = "import sys, headcount.cli, headcount.commands.receiver; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"numpy", "pydantic", "aiohttp", "prometheus_client", "rich", "cryptography"} & set(
-        loaded
-    )
+    heavy = {"numpy", "pydantic", "h11", "prometheus_client", "rich", "cryptography", "tomllib"}
+    assert not heavy & set(loaded)

@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable
 
-from aiohttp import web
 from pydantic import BaseModel
 
+from agent_common.http_connection import Request, Response
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from source_agent.web import metrics
@@ -21,7 +21,6 @@ HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
     ),
-    "Server": "headcount",
     "X-Content-Type-Options": "nosniff",
 }
 NO_SUCH_GROUP = "no such group; see /api/v1/groups"
@@ -37,14 +36,14 @@ class Routes:
         self._rosters = RosterTables(view)
         self._files = page_files()
 
-    def respond(self, request: web.BaseRequest) -> web.Response:
+    def respond(self, request: Request) -> Response:
         body, status = self._answer(request)
-        data, headers = body.encoded(request.headers.get("Accept-Encoding", ""))
+        data, headers = body.encoded(request.headers.get("accept-encoding", ""))
         if status == 405:
             headers["Allow"] = "GET, HEAD"
-        return web.Response(body=data, status=status, headers=HEADERS | headers)
+        return Response(data, HEADERS | headers, status)
 
-    def _answer(self, request: web.BaseRequest) -> Answer:
+    def _answer(self, request: Request) -> Answer:
         if request.method not in ("GET", "HEAD"):
             return _text("only GET and HEAD are served", 405)
         view, since = self._view, request.query.get("since", "")
@@ -72,7 +71,7 @@ class Routes:
                 return self._files[path], 200
         return _text("not found; try /, /metrics, /healthz or /api/v1/groups", 404)
 
-    def _about(self, request: web.BaseRequest, answer: Callable[[Group], Answer]) -> Answer:
+    def _about(self, request: Request, answer: Callable[[Group], Answer]) -> Answer:
         try:
             group = Group.parse(request.query.get("group", ""))
         except SetupError:

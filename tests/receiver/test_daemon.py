@@ -132,7 +132,15 @@ def test_heavy_libraries_are_not_loaded(group):
         daemon.wait_for_output(READY)
         loaded = {line.rpartition("|")[2].strip() for line in daemon.output.splitlines()}
     assert "asyncio_dgram" in loaded
-    assert not loaded & {"aiohttp", "numpy", "prometheus_client", "pydantic", "rich"}
+    assert not loaded & {
+        "h11",
+        "tomllib",
+        "difflib",
+        "numpy",
+        "prometheus_client",
+        "pydantic",
+        "rich",
+    }
 
 
 @pytest.mark.parametrize(

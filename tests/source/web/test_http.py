@@ -7,9 +7,9 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
-from aiohttp import web
 
 from agent_common import http_server
+from agent_common.http_connection import plain
 from protocol.errors import Drop
 from source_agent.web.metrics import PER_GROUP
 from source_agent.web.status import GroupStatus
@@ -142,7 +142,7 @@ def test_a_bad_request_is_refused_and_not_logged(source, junk):
 async def test_a_client_that_never_ends_its_request_is_cut_off(monkeypatch):
     monkeypatch.setattr(http_server, "TIMEOUT_SECONDS", 0.2)
     with http_server.listen_on("127.0.0.1", 0) as listener:
-        async with http_server.serving(listener, lambda request: web.Response()):
+        async with http_server.serving(listener, lambda request: plain("ok")):
             reader, writer = await asyncio.open_connection(*listener.getsockname())
             with closing(writer), pytest.raises(ConnectionError):
                 async with asyncio.timeout(PATIENCE):
