@@ -12,8 +12,13 @@ def stop_on_signals(stop: Callable[[], object]) -> None:
 
 
 @contextmanager
-def reloading_on_sighup(reload: Callable[[], object]) -> Iterator[None]:
+def reloading_on_sighup(*steps: Callable[[], object]) -> Iterator[None]:
     """Before and after, SIGHUP is held back: see headcount/__main__.py."""
+
+    def reload() -> None:
+        for step in steps:
+            step()
+
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
     try:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from agent_common.host.sockets import allow_open_files, require_open_files
 from agent_common.lineup.summary import changes, summary
+from agent_common.settings.edits import Edits
 from agent_common.signals import reloading_on_sighup, stop_on_signals
 from agent_common.throttle import ThrottledLog
 from protocol.errors import SetupError
@@ -26,7 +27,9 @@ class Daemon(Receiver):
     _trouble: str | None = None
     _status_log = ThrottledLog(log)
 
-    async def run(self, status_file: Path | None, listen: tuple[str, int] | None) -> None:
+    async def run(
+        self, status_file: Path | None, listen: tuple[str, int] | None, edits: Edits
+    ) -> None:
         """Answer polls until SIGTERM or Ctrl-C."""
         stopping = asyncio.Event()
         stop_on_signals(stopping.set)
@@ -35,7 +38,7 @@ class Daemon(Receiver):
         async with AsyncExitStack() as stack:
             url = await self._serve_metrics(listen, stack) if listen else None
             await stack.enter_async_context(self)
-            stack.enter_context(reloading_on_sighup(self._reload))
+            stack.enter_context(reloading_on_sighup(edits.warn, self._reload))
             self._announce(url, status_file)
             if status_file:
                 self._follow_status(status_file)

@@ -1,25 +1,25 @@
 """Where settings come from: flags, HEADCOUNT_* variables and a TOML file.
 
 Each gives a layer of unchecked values. A value remembers its origin, so that an error can point
-at the place to mend.
+at the place to mend. What reads a file or mends a spelling is imported on use, as most receivers
+need neither.
 """
 
 import logging
 import os
 import re
-from collections.abc import Collection, Mapping
-from difflib import get_close_matches
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agent_common.settings.toml_file import read_table
-from agent_common.text import shorten
+from agent_common.text import printable, shorten
 from protocol.errors import SetupError
 
 log = logging.getLogger(__name__)
 
 PREFIX = "HEADCOUNT_"
-PATHS = ("key_file", "lineup", "expect")
+PATHS = ("key_file", "lineup", "expect", "status_file")
 MAX_MESSAGE = 450
 """Characters in an error about the settings, however long the value that it quotes."""
 
@@ -53,15 +53,19 @@ def from_variables(environ: Mapping[str, str], names: Collection[str]) -> Layer:
         if not variable.startswith(PREFIX) or not value.strip():
             continue
         name = variable.removeprefix(PREFIX).lower()
+        if name == "config":
+            continue
         if name in names:
             layer[name] = Given(split_paths(value) if name == "lineup" else value.strip(), variable)
-        # A receiver's variables, and those that Kubernetes makes for a service, share the prefix.
-        elif near := get_close_matches(name, names, n=1, cutoff=0.8):
-            log.warning("%s is ignored; did you mean %s?", variable, PREFIX + near[0].upper())
+        # The other agent's variables, and those of a Kubernetes service, share the prefix.
+        elif near := _nearest(name, names, 0.8):
+            log.warning("%s is ignored; did you mean %s?", variable, PREFIX + near.upper())
     return layer
 
 
 def from_file(path: Path, names: Collection[str]) -> Layer:
+    from agent_common.settings.toml_file import read_table
+
     layer = {}
     for key, value in read_table(path).items():
         key = shorten(key)
@@ -69,7 +73,7 @@ def from_file(path: Path, names: Collection[str]) -> Layer:
         if isinstance(value, dict):
             raise SetupError(f"{path} has a section {key!r}; put all keys at the top level")
         if name not in names:
-            (nearest,) = get_close_matches(name.lower(), names, n=1, cutoff=0)
+            nearest = _nearest(name.lower(), names, 0)
             raise SetupError(f"{path} has an unknown key {key!r}; did you mean {key_for(nearest)}?")
         if name in layer:
             raise SetupError(f"{path} sets {key_for(name)} in two spellings; remove one")
@@ -81,6 +85,12 @@ def from_file(path: Path, names: Collection[str]) -> Layer:
             )
         layer[name] = Given(value, f"{key} in {path}")
     return layer
+
+
+def _nearest(name: str, names: Collection[str], likeness: float) -> str:
+    from difflib import get_close_matches
+
+    return "".join(get_close_matches(name, names, n=1, cutoff=likeness))
 
 
 def _beside(file: Path, value: Any) -> Any:
@@ -109,3 +119,19 @@ def merge(*layers: Layer) -> Layer:
             merged.pop("probability", None)
         merged |= layer
     return merged
+
+
+def gather_layers(
+    names: Collection[str], flags: Mapping[str, Any], environ: Mapping[str, str], file: Path | None
+) -> Layer:
+    """Each setting from the strongest place that gives it. Flag beats variable beats file."""
+    in_file = from_file(file, names) if file else {}
+    return merge(in_file, from_variables(environ, names), from_flags(flags))
+
+
+@contextmanager
+def brief_errors() -> Iterator[None]:
+    try:
+        yield
+    except SetupError as error:
+        raise SetupError(shorten(printable(str(error)), MAX_MESSAGE)) from None

@@ -10,11 +10,11 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
+from agent_common.settings.values import MAX_ITEMS
 from agent_common.text import read_text, shorten
 from protocol.errors import SetupError
 
 MAX_KEYS = 500
-MAX_ITEMS = 20_000
 MAX_DEPTH = 8
 MAX_WORD = 200
 """Characters in a key or a number."""
@@ -42,7 +42,7 @@ def read_table(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         if odd := re.search(r"[^\0-\x7f]", outline):
             raise SetupError(f"{_place(path, odd)} has {_name(odd[0])}") from None
-        cure = 'write each setting once, as key = value, with text in quotes: interval = "1s"'
+        cure = 'write each setting once, as key = value, with text in quotes: interface = "eth0"'
         raise SetupError(f"{path} is not TOML: {shorten(str(error), 120)}; {cure}") from None
 
 
@@ -87,5 +87,5 @@ def _place(path: Path, found: re.Match[str]) -> str:
 def _name(character: str) -> str:
     name = unicodedata.name(character, f"U+{ord(character):04X}").lower()
     if "quotation mark" in name:
-        return f'a curly quote, {character}; put text in straight quotes: interval = "1s"'
+        return f'a curly quote, {character}; put text in straight quotes: interface = "eth0"'
     return f"{character!r} ({name}) outside quotes; retype it in ASCII, or put it in quotes"

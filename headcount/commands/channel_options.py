@@ -6,8 +6,6 @@ from typing import Any
 
 import click
 
-from agent_common.lineup import split_groups
-from agent_common.settings.layers import split_paths
 from headcount.commands.parameters import Parsed
 from protocol.addresses import POLL_PORT
 
@@ -20,14 +18,31 @@ HELP = {
     "encoding": "The code page of a line-up that is not Unicode, such as gbk.",
     "poll_port": f"The UDP port for polls, the same on both sides.  [default: {POLL_PORT}]",
 }
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "group": {"type": Parsed("ADDR[:PORT]", str, split_groups), "multiple": True},
-    "lineup": {"type": Parsed("FILE", Path, split_paths), "multiple": True},
-    "encoding": {"metavar": "NAME"},
+
+config_option = click.option(
+    "--config", metavar="FILE", envvar="HEADCOUNT_CONFIG", help="Read settings from a TOML file."
+)
+
+# The daemons' are plain text, to be checked along with the variables and the file.
+_LAYERED = (
+    click.option("--group", metavar="ADDR[:PORT]", multiple=True, help=HELP["group"]),
+    click.option("--lineup", metavar="FILE", multiple=True, help=HELP["lineup"]),
+    click.option("--encoding", metavar="NAME", help=HELP["encoding"]),
+    click.option("--poll-port", metavar="PORT", help=HELP["poll_port"]),
+)
+_TYPED: dict[str, dict[str, Any]] = {
+    "group": {"metavar": "ADDR[:PORT]", "multiple": True},
+    "lineup": {"type": Parsed("FILE", Path), "multiple": True},
     "poll_port": {"type": click.IntRange(1, 65535), "metavar": "PORT", "default": POLL_PORT},
 }
 
 
-def channel_option(name: str, *, variable: bool = True) -> Callable[..., Any]:
-    flag, envvar = f"--{name.replace('_', '-')}", f"HEADCOUNT_{name.upper()}" if variable else None
-    return click.option(flag, envvar=envvar, help=HELP[name], **_SETTINGS[name])
+def channel_option(name: str) -> Callable[..., Any]:
+    """For a command that reads flags alone."""
+    return click.option(f"--{name.replace('_', '-')}", help=HELP[name], **_TYPED[name])
+
+
+def channel_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(_LAYERED):
+        command = option(command)
+    return command

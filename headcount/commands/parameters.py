@@ -10,21 +10,10 @@ from protocol.addresses import parse_endpoint
 from protocol.errors import SetupError
 
 
-def _words(text: str) -> list[str]:
-    return text.replace(",", " ").split()
-
-
 class Parsed(click.ParamType[Any]):
     """A flag's value as one of our own parsers reads it."""
 
-    def __init__(
-        self,
-        metavar: str,
-        parse: Callable[[str], object],
-        split: Callable[[str], list[str]] = _words,
-    ) -> None:
-        """`split` makes a list of a variable's value, for a flag that can be repeated."""
-        self._split = split
+    def __init__(self, metavar: str, parse: Callable[[str], object]) -> None:
         self.name = metavar
         self._parse = parse
 
@@ -34,10 +23,6 @@ class Parsed(click.ParamType[Any]):
         except SetupError as error:
             self.fail(str(error), param, ctx)
 
-    def split_envvar_value(self, rv: str) -> list[str]:
-        return self._split(rv)
 
-
-WORD = Parsed("TEXT", str)
 DURATION = Parsed("DURATION", parse_duration)
 ENDPOINT = Parsed("HOST:PORT", parse_endpoint)

@@ -13,10 +13,11 @@ import click
 from agent_common.host.interfaces import Interfaces
 from agent_common.key_file import load_source_keys
 from agent_common.lineup.summary import summary
-from agent_common.settings.layers import MAX_MESSAGE, Layer, key_for
+from agent_common.settings.edits import Edits
+from agent_common.settings.layers import Layer, brief_errors, key_for
 from agent_common.signals import reloading_on_sighup, stop_on_signals
-from agent_common.text import printable, shorten
-from headcount.commands.channel_options import HELP
+from agent_common.text import printable
+from headcount.commands.channel_options import channel_options, config_option
 from headcount.commands.counting_options import counting_options
 from headcount.repeats import warn_of_repeats
 from protocol.addresses import ACK_PORT, format_endpoint
@@ -34,10 +35,7 @@ variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
 
 
 @click.command(epilog=EPILOG)
-@click.option("--group", metavar="ADDR[:PORT]", multiple=True, help=HELP["group"])
-@click.option("--lineup", metavar="FILE", multiple=True, help=HELP["lineup"])
-@click.option("--encoding", metavar="NAME", help=HELP["encoding"])
-@click.option("--poll-port", metavar="PORT", help=HELP["poll_port"])
+@channel_options
 @click.option(
     "--interface", metavar="NAME", help="Poll through this name or address.  [default: by route]"
 )
@@ -66,9 +64,7 @@ variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
     help=f"Serve the metrics and the live page here.  [default: 127.0.0.1:{HTTP_PORT}]",
 )
 @click.option("--key-file", metavar="FILE", help="Keys from `headcount keygen`. SIGHUP reloads.")
-@click.option(
-    "--config", metavar="FILE", envvar="HEADCOUNT_CONFIG", help="Read settings from a TOML file."
-)
+@config_option
 @click.option(
     "--check-config",
     is_flag=True,
@@ -77,25 +73,25 @@ variable beats file. Durations are seconds, or carry a unit: 250ms, 30m."""
 )
 def command(config: str | None, check_config: bool, **flags: Any) -> None:
     """Poll multicast groups, and serve their counts to Prometheus."""
-    try:
-        given = gather(flags, os.environ, Path(config) if config else None)
+    file = Path(config) if config else None
+    edits = Edits(file)
+    with brief_errors():
+        given = gather(flags, os.environ, file)
         checked = Config.check(given)
         if check_config:
             _print_settings(checked, given)
             return
         # What was imported never becomes garbage. Searching it would pause rounds, and the exit.
         gc.freeze()
-        asyncio.run(_serve(checked))
-    except SetupError as error:
-        raise SetupError(shorten(printable(str(error)), MAX_MESSAGE)) from None
+        asyncio.run(_serve(checked, edits))
 
 
-async def _serve(config: Config) -> None:
+async def _serve(config: Config, edits: Edits) -> None:
     with Daemon(config) as daemon:
         warn_of_repeats()
         running = asyncio.create_task(daemon.run())
         stop_on_signals(running.cancel)
-        with reloading_on_sighup(daemon.reload), suppress(asyncio.CancelledError):
+        with reloading_on_sighup(edits.warn, daemon.reload), suppress(asyncio.CancelledError):
             await running
 
 

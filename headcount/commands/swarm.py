@@ -31,9 +31,9 @@ Every source that polls the group counts the swarm, so use a group of its own.""
 
 
 @click.command(epilog=EPILOG)
-@channel_option("group", variable=False)
-@channel_option("lineup", variable=False)
-@channel_option("poll_port", variable=False)
+@channel_option("group")
+@channel_option("lineup")
+@channel_option("poll_port")
 @click.option(
     "--interface", metavar="NAME", required=True, help="Listen on this name or address, such as lo."
 )

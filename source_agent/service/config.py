@@ -3,8 +3,6 @@
 A field has its flag's name, and its description is the cure that an error offers.
 """
 
-import math
-import reprlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,16 +10,10 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from agent_common.lineup import Channel, Listing, Selection, split_groups
-from agent_common.settings.layers import (
-    Layer,
-    from_file,
-    from_flags,
-    from_variables,
-    merge,
-)
-from agent_common.settings.toml_file import MAX_ITEMS
-from agent_common.text import parse_duration, shorten
+from agent_common.lineup import Channel, Listing, Selection
+from agent_common.settings.layers import Layer, gather_layers
+from agent_common.settings.values import CURES, groups, lineups, refusal, text, words
+from agent_common.text import parse_duration
 from protocol.addresses import ACK_PORT, POLL_PORT, Group, parse_endpoint
 from protocol.errors import SetupError
 from protocol.messages import MAX_HOLDS, MAX_INTERVAL, MIN_INTERVAL
@@ -32,9 +24,7 @@ from source_agent.service.expect_file import Expectations, read_expected
 MIN_ROUND_ACKS = 0.1
 MAX_ROUND_ACKS = 100_000
 MAX_GROUPS = 1000
-MAX_LINEUPS = 1000
 MAX_CLASSES = 8
-MAX_TEXT = 4096
 MAX_SIZE = 1e9
 MAX_LIFETIME = 3650 * 86400.0
 HTTP_PORT = 9741
@@ -48,14 +38,6 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
-def _text(value: Any, most: float = MAX_TEXT) -> str:
-    if not isinstance(value, str) or not value.strip() or "\0" in value:
-        raise ValueError("not text")
-    if len(value) > most:
-        raise SetupError(f"{shorten(value)!r} is over {most:,} characters; shorten it")
-    return value.strip()
-
-
 def _estimator(value: Any) -> Any:
     if value not in list(ESTIMATORS):
         raise ValueError("no such estimator")
@@ -63,35 +45,7 @@ def _estimator(value: Any) -> Any:
 
 
 def _seconds(value: Any) -> Any:
-    return parse_duration(_text(value)) if isinstance(value, str) else _no_boolean(value)
-
-
-def _words(value: Any) -> list[str]:
-    """A list, a repeated flag, or text with commas or spaces between the items."""
-    texts = (_text(item, math.inf) for item in _items(value))
-    words = [word for text in texts for word in text.replace(",", " ").split()]
-    _check_length(words)
-    return [_text(word) for word in words]
-
-
-def _items(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _groups(value: Any) -> list[str]:
-    words = [word for item in _items(value) for word in split_groups(_text(item, math.inf))]
-    _check_length(words)
-    Selection(tuple(map(_text, words))).load(MAX_GROUPS)
-    return words
-
-
-def _paths(value: Any) -> list[str]:
-    return [_text(item) for item in _items(value)]
-
-
-def _check_length(words: list[str]) -> None:
-    if len(words) > MAX_ITEMS:
-        raise SetupError(f"it has over {MAX_ITEMS:,} items; check that it is the right list")
+    return parse_duration(text(value)) if isinstance(value, str) else _no_boolean(value)
 
 
 Number = Annotated[float, BeforeValidator(_no_boolean)]
@@ -101,9 +55,9 @@ Size = Annotated[Number, Field(ge=1 / MAX_SIZE, le=MAX_SIZE)]
 Lifetime = Annotated[Seconds, Field(ge=MIN_INTERVAL, le=MAX_LIFETIME)]
 Classes = Annotated[
     tuple[tuple[Size, Lifetime], ...],
-    BeforeValidator(lambda value: [word.split(":") for word in _words(value)]),
+    BeforeValidator(lambda value: [word.split(":") for word in words(value)]),
 ]
-Endpoint = Annotated[tuple[str, int], BeforeValidator(lambda value: parse_endpoint(_text(value)))]
+Endpoint = Annotated[tuple[str, int], BeforeValidator(lambda value: parse_endpoint(text(value)))]
 
 
 class Counting(BaseModel):
@@ -147,7 +101,7 @@ class Counting(BaseModel):
         try:
             checked = cls.model_validate({name: entry.value for name, entry in given.items()})
         except ValidationError as error:
-            raise SetupError(cls._explain(error, given)) from None
+            raise cls._explain(error, given) from None
         checked._check_estimator(given)
         checked._check_load(given)
         return checked
@@ -158,16 +112,11 @@ class Counting(BaseModel):
         return Settings(lifetime_classes=values.pop("lifetime_class"), **values)
 
     @classmethod
-    def _explain(cls, error: ValidationError, given: Layer) -> str:
+    def _explain(cls, error: ValidationError, given: Layer) -> SetupError:
         first = error.errors()[0]
         name = str(first["loc"][0])
-        cure = cls.model_fields[name].description
-        value, origin = given[name]
-        if isinstance(cause := first.get("ctx", {}).get("error"), SetupError):
-            return f"{origin}: {cause}"
-        if isinstance(value, tuple):
-            value = " ".join(value)
-        return f"{origin}: {reprlib.repr(value)} is not valid; use {cure}"
+        cause = first.get("ctx", {}).get("error")
+        return refusal(given[name], cause, cls.model_fields[name].description)
 
     def _check_estimator(self, given: Layer) -> None:
         for name, estimator in ESTIMATOR_OF.items():
@@ -194,25 +143,25 @@ class Counting(BaseModel):
 class Config(Counting):
     """Everything that `headcount source` runs with."""
 
-    group: Annotated[tuple[str, ...], BeforeValidator(_groups)] = Field(
+    group: Annotated[tuple[str, ...], BeforeValidator(lambda it: groups(it, MAX_GROUPS))] = Field(
         (), description=f'up to {MAX_GROUPS} multicast addresses, such as "239.1.2.3"'
     )
-    lineup: Annotated[tuple[Path, ...], BeforeValidator(_paths)] = Field(
-        (), max_length=MAX_LINEUPS, description=f"the paths of up to {MAX_LINEUPS} playlists"
+    lineup: Annotated[tuple[Path, ...], BeforeValidator(lineups)] = Field(
+        (), description=CURES["lineup"]
     )
-    encoding: Annotated[str, BeforeValidator(_text)] | None = Field(
-        None, description='the line-up\'s code page, such as "gbk"'
+    encoding: Annotated[str, BeforeValidator(text)] | None = Field(
+        None, description=CURES["encoding"]
     )
-    poll_port: Whole = Field(POLL_PORT, ge=1, le=65535, description="a UDP port from 1 to 65535")
+    poll_port: Whole = Field(POLL_PORT, ge=1, le=65535, description=CURES["poll_port"])
     total_budget: Number | None = Field(
         None, ge=1, le=MAX_SIZE, description="a number of ACKs per second from 1 up, such as 500"
     )
     roster: bool = Field(False, description="true or false")
-    expect: Annotated[Path, BeforeValidator(_text)] | None = Field(
+    expect: Annotated[Path, BeforeValidator(text)] | None = Field(
         None, description="the path of a file with a member's name or address on each line"
     )
-    interface: Annotated[str, BeforeValidator(_text)] | None = Field(
-        None, description='an interface\'s name or address, such as "eth0"'
+    interface: Annotated[str, BeforeValidator(text)] | None = Field(
+        None, description=CURES["interface"]
     )
     ttl: Whole = Field(32, ge=0, le=255, description="a whole number of hops from 0 to 255")
     dscp: Whole = Field(0, ge=0, le=63, description="a number from 0 to 63, such as 46 for EF")
@@ -222,8 +171,8 @@ class Config(Counting):
     listen: Endpoint = Field(
         ("127.0.0.1", HTTP_PORT), description=f'HOST:PORT, such as "127.0.0.1:{HTTP_PORT}"'
     )
-    key_file: Annotated[Path, BeforeValidator(_text)] | None = Field(
-        None, description="the path of a file that holds a line from `headcount keygen`"
+    key_file: Annotated[Path, BeforeValidator(text)] | None = Field(
+        None, description=CURES["key_file"]
     )
 
     @classmethod
@@ -266,6 +215,4 @@ class Config(Counting):
 
 def gather(flags: Mapping[str, Any], environ: Mapping[str, str], file: Path | None) -> Layer:
     """The values for `Config.check`, each from the strongest place that gives one."""
-    names = list(Config.model_fields)
-    in_file = from_file(file, names) if file else {}
-    return merge(in_file, from_variables(environ, names), from_flags(flags))
+    return gather_layers(list(Config.model_fields), flags, environ, file)

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from tests.deploy.images import ROOT, output
-from tests.deploy.test_hosts import unit_command
+from tests.deploy.test_hosts import RECEIVER_TOML
 from tests.deploy.test_monitoring import LISTED
 
 DOCS = "\n".join(page.read_text() for page in sorted(ROOT.glob("docs/*.md")))
@@ -28,8 +28,7 @@ def test_the_neighbour_table_is_raised_in_each_family(family):
 
 
 def test_the_units_status_file_is_named():
-    _, variables = unit_command("headcount-receiver")
-    assert f"touch {variables['HEADCOUNT_STATUS_FILE']} " in DEPLOY
+    assert f"touch {RECEIVER_TOML['status-file']} " in DEPLOY
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs Debian's prometheus")

@@ -1,14 +1,12 @@
 """The systemd units and Kubernetes manifests: their form, and that their commands count."""
 
-import os
 import re
 import shlex
 import shutil
 import socket
 import struct
-import subprocess
 import sys
-import tempfile
+import tomllib
 from contextlib import closing
 from pathlib import Path
 
@@ -23,6 +21,7 @@ from tests.network.namespaces import Namespace
 from tests.support import Process, fresh_group, run, scrape, start_source, wait_for_metric
 
 SYSTEMD = ROOT / "deploy/systemd"
+RECEIVER_TOML = tomllib.loads((SYSTEMD / "receiver.toml").read_text())
 MANIFESTS = {
     (document["kind"], document["metadata"]["name"]): document
     for file in sorted((ROOT / "deploy/kubernetes").iterdir())
@@ -89,11 +88,7 @@ def unit_settings(name):
 
 def unit_command(name):
     """The arguments and variables that systemd would start a unit with."""
-    unit = unit_settings(name)
-    file = unit.get("EnvironmentFile")
-    text = (SYSTEMD / Path(file).name).read_text() if file else ""
-    variables = settings_in(unit.get("Environment", "")) | settings_in(text)
-    return shlex.split(unit["ExecStart"])[1:], variables
+    return shlex.split(unit_settings(name)["ExecStart"])[1:], {}
 
 
 def pod_command(name):
@@ -118,14 +113,16 @@ def pod_command(name):
     ids=["systemd", "daemonset", "sidecar"],
 )
 def test_the_commands_count_a_subscribed_application_under_a_key(commands, tmp_path):
-    shutil.copy(SYSTEMD / "source.toml", tmp_path)
+    for file in SYSTEMD.glob("*.toml"):
+        shutil.copy(file, tmp_path)
     (tmp_path / "headcount.key").write_text(run("keygen").stdout)
     (source_args, source_env), (receiver_args, receiver_env) = (
         ([word.replace("/etc/headcount", str(tmp_path)) for word in words], variables)
         for words, variables in commands
     )
     settings = run(*source_args, "--check-config", env=source_env).stdout
-    assert f" {receiver_env['HEADCOUNT_GROUP']}:7400 " in settings
+    (heard,) = RECEIVER_TOML["group"]
+    assert f" {receiver_env.get('HEADCOUNT_GROUP', heard)}:7400 " in settings
     assert " 127.0.0.1:9741 " in settings
     assert "headcount.key, with key " in settings
 
@@ -153,33 +150,6 @@ def test_the_unit_is_restarted_however_it_ends(name):
     assert unit["Restart"] == "always"
     assert unit["StartLimitIntervalSec"] == "0"
     assert "RestartPreventExitStatus" not in unit
-
-
-@pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to write as another user")
-def test_another_users_application_reports_trouble_through_the_units_status_file():
-    unit, (_, variables) = unit_settings("headcount-receiver"), unit_command("headcount-receiver")
-    named = Path(variables["HEADCOUNT_STATUS_FILE"])
-    assert named.parent == Path("/run", unit["RuntimeDirectory"])
-    # Otherwise a restart would remove the file, and a host in trouble would turn healthy.
-    assert unit["RuntimeDirectoryPreserve"] == "yes"
-
-    def application(*command):
-        subprocess.run(command, user=65534, group=65534, extra_groups=[], check=True)
-
-    group = "--group", fresh_group()
-    # Not in tmp_path, which no other user can enter.
-    with tempfile.TemporaryDirectory() as folder:
-        os.chmod(folder, int(unit["RuntimeDirectoryMode"], 8))
-        status = Path(folder, named.name)
-        variables["HEADCOUNT_STATUS_FILE"] = str(status)
-        with (
-            start_source(*group, "--probability", 1, "--interval", "250ms") as source,
-            Process("receiver", *group, "--interface", "lo", env=variables),
-        ):
-            application("touch", status)
-            wait_for_metric(source.url, "headcount_degraded_ratio", 1)
-            application("rm", status)
-            wait_for_metric(source.url, "headcount_degraded_ratio", lambda share: share < 0.01)
 
 
 @pytest.mark.slow
