@@ -5,10 +5,19 @@ BIN := .venv/bin
 WORKERS ?= 4
 PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup
 
-.PHONY: demo test test-all test-compose bars bench lint clean
+.PHONY: demo dist test test-all test-compose bars bench lint clean
 
 demo: .venv/installed
 	$(BIN)/headcount demo
+
+# The wheel, and the receiver as one file. docs/deploy.md installs them.
+dist: | $(BIN)/pip
+	rm -rf build/bundled dist
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+	$(BIN)/pip install --quiet --no-deps --no-compile --only-binary :all: --require-hashes \
+		--target build/bundled --requirement onefile/bundled.txt
+	$(BIN)/python -m onefile.build dist/headcount-receiver.pyz build/bundled
+	cd dist && sha256sum * | tee SHA256SUMS
 
 test: lint
 	$(PYTEST) -m "not slow"

@@ -13,6 +13,7 @@ BENCHMARKS = {
     "memory": live.memory,
     "groups": lineup.run,
     "receiver": live.receiver,
+    "onefile": live.one_file,
     "watch": watch.run,
     "signatures": signatures.run,
     "serf": serf.run,

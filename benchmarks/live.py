@@ -5,10 +5,13 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from benchmarks.measures import Figure, cpu_seconds, megabytes
+from onefile.build import build
 from source_agent.estimation.evidence.ledger import MAX_PHASES
-from tests.support import Process, fetch_json, fresh_group, start_source, wait_for
+from tests.support import Process, fetch_json, fresh_group, start_source, wait_for, wait_for_metric
 
 
 @contextmanager
@@ -73,3 +76,21 @@ def receiver() -> Iterator[Figure]:
         )
         yield Figure("resident", megabytes(agent.popen.pid), "MB", most=26)
         yield Figure("resident, Python with asyncio alone", megabytes(idle.pid), "MB")
+
+
+def one_file() -> Iterator[Figure]:
+    """headcount-receiver.pyz under `python -S`, with --config, after it has answered 20 polls."""
+    group = fresh_group()
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        build(pyz := folder / "headcount-receiver.pyz", sys.path)
+        yield Figure("size", pyz.stat().st_size / 1e6, "MB", most=1)
+        (config := folder / "receiver.toml").write_text(f'group = "{group}"\ninterface = "lo"')
+        program = [sys.executable, "-S", str(pyz), "--config", str(config)]
+        plain = stack.enter_context(Process(program=program))
+        serving = stack.enter_context(Process("--listen", "127.0.0.1:0", program=program))
+        plain.wait_for_output("answering polls")
+        stack.enter_context(start_source("--group", group, "--probability", 1))
+        wait_for_metric(serving.url, "headcount_receiver_acks_total", lambda acks: acks >= 20)
+        for name, agent in ("resident", plain), ("resident with --listen", serving):
+            yield Figure(name, megabytes(agent.popen.pid), "MB", most=27.5)

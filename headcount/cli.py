@@ -22,6 +22,7 @@ SUMMARIES = {
     "simulate": "Count a recorded or synthetic audience in virtual time.",
     "swarm": "Answer real polls as up to ten million members.",
 }
+IN_ONE_FILE = "receiver", "check", "lineup"
 
 
 class OneLine(logging.Formatter):
@@ -32,12 +33,17 @@ class OneLine(logging.Formatter):
 
 
 class LazyGroup(click.Group):
+    offered = tuple(SUMMARIES)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(SUMMARIES)
+        return list(self.offered)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name not in SUMMARIES:
-            raise click.UsageError(f"no command {cmd_name!r}; choose from {', '.join(SUMMARIES)}")
+        if cmd_name not in self.offered:
+            cause = f"no command {cmd_name!r}"
+            if cmd_name in SUMMARIES:
+                cause = f"{cmd_name!r} comes with the full package, and is not in this file"
+            raise click.UsageError(f"{cause}; choose from {', '.join(self.offered)}")
         command: click.Command = importlib.import_module(f"headcount.commands.{cmd_name}").command
         return command
 
@@ -51,7 +57,7 @@ class LazyGroup(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(SUMMARIES.items()))
+            formatter.write_dl([(name, SUMMARIES[name]) for name in self.offered])
 
 
 @click.group(
@@ -68,8 +74,10 @@ def _finish(_: object) -> None:
     warn_of_repeats()
 
 
-def main() -> None:
+def main(one_file: bool = False) -> None:
     """Run a subcommand. A mistake of the user's ends in one line and status 2."""
+    if one_file:
+        LazyGroup.offered = IN_ONE_FILE
     # Our matrices are tiny. A pool of BLAS threads would only spin, and cost memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handler = logging.StreamHandler()

@@ -70,10 +70,10 @@ def refusal(*args, **options):
 class Process:
     """A running `headcount`, killed at the end of `with`. `prefix` is e.g. `ip netns exec a`."""
 
-    def __init__(self, *args, env=None, prefix=()):
+    def __init__(self, *args, env=None, prefix=(), program=HEADCOUNT):
         self._log = tempfile.NamedTemporaryFile(prefix="headcount-")  # noqa: SIM115
         self.popen = subprocess.Popen(
-            [*prefix, *HEADCOUNT, *map(str, args)],
+            [*prefix, *program, *map(str, args)],
             env=environment(env),
             stdin=subprocess.DEVNULL,
             stdout=self._log,

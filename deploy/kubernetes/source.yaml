@@ -20,7 +20,7 @@ spec:
       enableServiceLinks: false
       containers:
         - name: source
-          image: registry.example.com/headcount:0.1.0
+          image: registry.example.com/headcount:0.2.0
           args: [source, --key-file, /etc/headcount/headcount.key]
           envFrom:
             - configMapRef: { name: headcount }

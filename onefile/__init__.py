@@ -1,0 +1,1 @@
+"""Builds dist/headcount-receiver.pyz. It is no part of the wheel."""
