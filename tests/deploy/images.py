@@ -10,10 +10,13 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+import zlib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 LABEL = "headcount-test"
+# debootstrap does not follow the virtual package by which cryptography asks for cffi.
+PACKAGES = "python3,python3-pip,python3-venv,python3-cryptography,python3-cffi-backend,systemd"
 
 # As in the slim image, the standard library has no bytecode. pip takes wheels from a folder, as
 # a build may not have the way to the package index that this host has.
@@ -49,12 +52,12 @@ def docker(*arguments):
 def debian():
     """The host's own release, so that the host's Prometheus runs on it."""
     suite = platform.freedesktop_os_release()["VERSION_CODENAME"]
-    image = f"headcount-test-base:{suite}"
+    image = f"headcount-test-base:{suite}-{zlib.crc32(PACKAGES.encode()):08x}"
     if not docker("images", "--quiet", image):
         # Not in /tmp, which is often mounted without the right to make devices.
         with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
             root, archive = Path(folder, "root"), Path(folder, "root.tar")
-            packages = "--include=python3,python3-pip,python3-venv"
+            packages = f"--include={PACKAGES}"
             output("debootstrap", "--variant=minbase", packages, suite, root, *_mirror(suite))
             output("tar", "-C", root, "--exclude=*.deb", "-cf", archive, ".")
             docker("import", archive, image)
