@@ -79,6 +79,21 @@ def test_every_module_in_it_loads_with_no_package_installed(pyz):
     assert (result.returncode, result.stderr) == (0, "")
 
 
+def test_signed_polls_take_the_hosts_cryptography_and_never_do_without(pyz, tmp_path):
+    group, shared = fresh_group(), run("keygen").stdout
+    private, public = tmp_path / "source.key", tmp_path / "receiver.key"
+    private.write_text(shared + run("keygen", "--signing").stdout)
+    public.write_text(shared + run("keygen", "--public", private).stdout)
+    flags = "--group", group, "--interface", "lo", "--key-file", public
+    refused = call(*BARE, pyz, *flags)
+    assert refused.returncode == 2 and "`cryptography`" in refused.stderr
+    with (
+        start_source("--group", group, "--key-file", private, "--interval", "250ms") as source,
+        Process(*flags, program=[sys.executable, "-I", pyz]),
+    ):
+        wait_for_metric(source.url, "headcount_members", 1)
+
+
 def test_it_is_small_and_has_the_licences(pyz):
     assert pyz.stat().st_size <= 1_000_000
     archive = zipfile.ZipFile(pyz)

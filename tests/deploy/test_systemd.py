@@ -88,15 +88,19 @@ def test_the_sandbox_is_in_force(hosts, unit):
     assert host.run(f"touch /tmp/seen; ls {process}/root/tmp") == ""
 
 
-def test_a_reload_takes_a_new_key_with_no_restart(hosts):
-    line = run("keygen").stdout
-    for unit, host in hosts.items():
+def test_a_reload_takes_new_keys_and_signing_with_no_restart(hosts, tmp_path):
+    """The one file finds Debian's own `cryptography`, which has to work inside the sandbox."""
+    shared, private = run("keygen").stdout, run("keygen", "--signing").stdout
+    (tmp_path / "source.key").write_text(private)
+    public = run("keygen", "--public", tmp_path / "source.key").stdout
+    for unit, line in (SOURCE, private), (RECEIVER, public):
+        host = hosts[unit]
         before = host.show(unit, "MainPID")
-        host.write(KEYS, line)
+        host.write(KEYS, shared + line)
         host.run(f"systemctl reload {unit}")
-        host.wait_for_log(unit, line.partition("# ")[2].strip())
+        host.wait_for_log(unit, public.partition("# ")[2].strip())
         assert host.show(unit, "MainPID") == before
-    counted_afresh(hosts, "new-key")
+    counted_afresh(hosts, "signed")
 
 
 def test_another_users_application_reports_trouble_over_a_restart(hosts):
