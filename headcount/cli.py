@@ -18,7 +18,7 @@ SUMMARIES = {
     "check": "Find out why this host is not counted.",
     "lineup": "Show the channels in a playlist, and what was skipped.",
     "keygen": "Print a new key for --key-file.",
-    "demo": "Watch a source count 300 real receivers on loopback.",
+    "demo": "Watch a source count 300 viewers of six channels, on loopback.",
     "simulate": "Count a recorded or synthetic audience in virtual time.",
     "swarm": "Answer real polls as up to ten million members.",
 }

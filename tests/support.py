@@ -165,8 +165,8 @@ def wait_for_metric(url, name, wanted, timeout=PATIENCE, **labels):
 
 
 def demo_verdict(output):
-    """The relative error, mean audience and ACK rate that a demo ended with."""
-    found = re.search(r"RMS, ([\d.]+)% of a mean audience of (\d+), for (\d+) ACKs/s", output)
+    """The count, the true audience and the ACK rate that a demo ended with."""
+    found = re.search(r"Counted (\d+) of (\d+) viewers at the end, for (\d+) ACKs/s", output)
     assert found, output
     assert "Traceback" not in output
-    return float(found[1]) / 100, int(found[2]), int(found[3])
+    return tuple(map(int, found.groups()))

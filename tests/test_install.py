@@ -19,7 +19,11 @@ def call(*command, cwd):
 
 
 def wheel(copy):
-    call(sys.executable, "-m", "build", "--wheel", cwd=copy)
+    if not shutil.which("make"):
+        pytest.skip("needs make")
+    call("make", "dist", f"PYTHON={sys.executable}", cwd=copy)
+    assert call("sha256sum", "--check", "SHA256SUMS", cwd=copy / "dist").count(": OK") == 2
+    assert "--watch" in call(sys.executable, "-S", "dist/headcount-receiver.pyz", "-h", cwd=copy)
     return next(copy.glob("dist/*.whl"))
 
 
@@ -34,7 +38,7 @@ def git_url(copy):
 
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_the_demo_runs_from_a_fresh_environment(tmp_path, package):
-    hidden = shutil.ignore_patterns(".*", "__pycache__", "dist")
+    hidden = shutil.ignore_patterns(".*", "__pycache__", "build", "dist")
     copy = shutil.copytree(ROOT, tmp_path / "copy", ignore=hidden)
     call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     call("venv/bin/pip", "install", "--no-compile", package(copy), cwd=tmp_path)
@@ -43,8 +47,7 @@ def test_the_demo_runs_from_a_fresh_environment(tmp_path, package):
     assert page.read_text()
     shown = call("venv/bin/headcount", "demo", "--duration", "20", cwd=tmp_path)
     assert "/metrics" in shown
-    assert shown.splitlines()[-2].startswith("Error: ")
-    error, audience, acks = demo_verdict(shown)
-    assert error < 0.3
-    assert 250 < audience < 350
-    assert acks < 250
+    counted, audience, acks = demo_verdict(shown)
+    assert audience == 300
+    assert abs(counted - audience) < 30
+    assert acks < 600

@@ -16,13 +16,13 @@ from source_agent.service.config import HTTP_PORT
 @click.option(
     "--listen",
     type=ENDPOINT,
-    help=f"Serve the live page and metrics here.  [default: 127.0.0.1:{HTTP_PORT}, or a free port]",
+    help=f"Serve the board and metrics here.  [default: 127.0.0.1:{HTTP_PORT}, or a free port]",
 )
 def command(duration: float, listen: tuple[str, int] | None) -> None:
-    """Watch a source count about 300 real receivers, each with its own socket.
+    """Watch a source count 300 viewers of six channels, each viewer with a real receiver.
 
-    Members come and go, and a crowd arrives. Nothing leaves the loopback interface, and neither
-    root nor Docker is needed.
+    They zap, a match begins, and one site starts to lose packets. Nothing leaves the loopback
+    interface, and neither root nor Docker is needed.
     """
     warn_of_repeats()
     # The agents' advice is for operators, about flags that the demo does not have.

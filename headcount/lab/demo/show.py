@@ -1,97 +1,114 @@
-"""The demo's audience: real receivers that come and go, and a crowd that arrives halfway."""
+"""The demo's audience: viewers who each play a channel, and run a real receiver beside it."""
 
 import asyncio
 import random
 import time
-from contextlib import AsyncExitStack
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import AsyncExitStack, closing
+from typing import NamedTuple
 
-import numpy as np
-
+from agent_common.host.interfaces import Interface
 from agent_common.host.sockets import allow_open_files
+from headcount.lab.demo import script
+from headcount.lab.demo.script import MATCH, SITES, VIEWERS, Station
+from headcount.lab.demo.streams import HeadEnd, Player
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from receiver_agent import Receiver
 
-# From each share of the demo's length on: the size that the audience passes, and the caption.
-SCRIPT = (
-    (0.00, 240, "Members come and go"),
-    (0.35, 240, "A crowd arrives"),
-    (0.45, 360, "The crowd stays"),
-    (0.65, 360, "Some of it drifts away"),
-    (0.85, 300, "Members come and go"),
-    (1.00, 300, "Members come and go"),
-)
-MOST_MEMBERS = 400
-FEWEST_MEMBERS = 20
-MEAN_LIFETIME = 90.0
-SITES = {"london": 5, "frankfurt": 3, "new-york": 2}
-DEGRADED_SHARE = 0.08
-STEP_SECONDS = 0.05
+FEWEST_VIEWERS = 20
+FILES_PER_VIEWER = 2
 OTHER_FILES = 40
 """Descriptors left for the source, its HTTP clients and Python."""
+STEP_SECONDS = 0.05
+"""Each sends a packet of every stream."""
+STEPS_PER_REPORT = 10
 
 
-def make_room() -> float:
-    """Raise the limit on open files, and return the share of the audience that fits under it."""
-    limit = allow_open_files(4 * MOST_MEMBERS)
-    if limit < OTHER_FILES + FEWEST_MEMBERS:
+def make_room() -> int:
+    """Raise the limit on open files, and return how many viewers fit under it."""
+    limit = allow_open_files(4 * FILES_PER_VIEWER * VIEWERS)
+    if (fitting := (limit - OTHER_FILES) // FILES_PER_VIEWER) < FEWEST_VIEWERS:
         raise SetupError(f"{limit} open files are too few for the demo; raise `ulimit -n` to 1024")
-    return min(1.0, (limit - OTHER_FILES) / MOST_MEMBERS)
+    return min(VIEWERS, fitting)
+
+
+class Viewer(NamedTuple):
+    station: Station
+    site: str
+    player: Player
+    receiver: Receiver
+    stay: AsyncExitStack
 
 
 class Show:
-    """Each member is a `Receiver` with a socket of its own. `scale` shrinks the script."""
+    def __init__(
+        self, groups: Mapping[Station, Group], ports: Mapping[str, int], rng: random.Random
+    ) -> None:
+        """`groups` has where each channel is polled, and `ports` where each site's streams go."""
+        self._groups, self._ports, self._rng = groups, ports, rng
+        self._link = Interface("lo").locate(groups[MATCH])
+        self._viewers: list[Viewer] = []
+        self.audience = Counter[Station]()
+        self.act = script.act_at(0)
 
-    def __init__(self, group: Group, scale: float, rng: random.Random) -> None:
-        self._group = group
-        self._scale = scale
-        self._rng = rng
-        self._members: list[AsyncExitStack] = []
-        self.caption = SCRIPT[0][2]
-
-    @property
-    def size(self) -> int:
-        return len(self._members)
-
-    async def fill(self) -> None:
-        """Bring in the opening audience."""
-        for _ in range(self._scripted(0)):
-            await self._join()
+    async def fill(self, viewers: int) -> None:
+        """Bring in the opening audience, with each site's share of every channel."""
+        sites = [site for site, weight in SITES.items() for _ in range(weight)]
+        self._rng.shuffle(sites)
+        share = 0.0
+        for station in self._groups:
+            share += station.share
+            while (seat := len(self._viewers)) < round(share * viewers):
+                self._viewers.append(await self._tune(station, sites[seat % len(sites)]))
 
     async def play(self, duration: float) -> None:
         start = last = time.monotonic()
-        scripted = self._scripted(0)
-        chance = np.random.default_rng(self._rng.getrandbits(64))
-        while last < start + duration:
-            await asyncio.sleep(STEP_SECONDS)
-            now = time.monotonic()
-            share, stays = (now - start) / duration, (now - last) / MEAN_LIFETIME
-            change = self._scripted(share) - scripted
-            for _ in range(chance.poisson(scripted * stays) + max(0, change)):
-                await self._join()
-            for _ in range(chance.poisson(self.size * stays) + max(0, -change)):
-                await self._leave()
-            self.caption = [caption for begins, _, caption in SCRIPT if begins <= share][-1]
-            last, scripted = now, scripted + change
+        rushed = step = 0
+        with closing(HeadEnd(self._groups.values(), self._ports, self._link, self._rng)) as sender:
+            while last < start + duration:
+                await asyncio.sleep(STEP_SECONDS)
+                now, step = time.monotonic(), (step + 1) % STEPS_PER_REPORT
+                self.act = script.act_at(share := (now - start) / duration)
+                sender.loss[script.FAULTY_SITE] = self.act.loss
+                sender.send()
+                for viewer in self._viewers[step::STEPS_PER_REPORT]:
+                    received, lost = viewer.player.read()
+                    viewer.receiver.report(received=received, lost=lost)
+                if self.act.zapping:
+                    await self._zap(now - last)
+                while rushed < script.rushed_by(share) * len(self._viewers):
+                    await self._rush()
+                    rushed += 1
+                last = now
 
     async def empty(self) -> None:
-        while self._members:
-            await self._leave()
+        while self._viewers:
+            await self._viewers.pop().stay.aclose()
 
-    def _scripted(self, share: float) -> int:
-        shares, sizes, _ = zip(*SCRIPT, strict=True)
-        return round(self._scale * float(np.interp(share, shares, sizes)))
+    async def _zap(self, seconds: float) -> None:
+        for seat in range(len(self._viewers)):
+            if self._rng.random() < seconds / script.MEAN_STAY:
+                # To what someone else is watching, so that a popular channel stays popular.
+                await self._switch(seat, self._rng.choice(self._viewers).station)
 
-    async def _join(self) -> None:
-        if self.size >= self._scale * MOST_MEMBERS:
-            return
-        (site,) = self._rng.choices(list(SITES), list(SITES.values()))
-        stay = AsyncExitStack()
-        receiver = Receiver(str(self._group), interface="lo", label=site)
-        await stay.enter_async_context(receiver)
-        receiver.report(degraded=self._rng.random() < DEGRADED_SHARE)
-        self._members.append(stay)
+    async def _rush(self) -> None:
+        if seats := [seat for seat, it in enumerate(self._viewers) if it.station != MATCH]:
+            await self._switch(self._rng.choice(seats), MATCH)
 
-    async def _leave(self) -> None:
-        if self._members:
-            await self._members.pop(self._rng.randrange(self.size)).aclose()
+    async def _switch(self, seat: int, station: Station) -> None:
+        if (viewer := self._viewers[seat]).station != station:
+            self.audience[viewer.station] -= 1
+            await viewer.stay.aclose()
+            self._viewers[seat] = await self._tune(station, viewer.site)
+
+    async def _tune(self, station: Station, site: str) -> Viewer:
+        group = self._groups[station]
+        async with AsyncExitStack() as stay:
+            stream = Group(group.address, self._ports[site])
+            player = stay.enter_context(closing(Player(stream, self._link)))
+            receiver = Receiver(str(group), interface="lo", label=site)
+            await stay.enter_async_context(receiver)
+            self.audience[station] += 1
+            return Viewer(station, site, player, receiver, stay.pop_all())

@@ -1,63 +1,58 @@
-"""The demo on a terminal: a live chart, or a line a second where output is not a screen."""
+"""The demo on a terminal: a live board and chart, or lines where output is not a screen."""
 
-import math
 from collections import deque
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from source_agent.core.snapshot import Snapshot
+from headcount.lab.demo.score import Round
+from headcount.lab.demo.script import MATCH, STATIONS, Station
 
-MAX_CHART_ROWS = 20
+MAX_CHART_ROWS = 16
 MAX_CHART_COLUMNS = 120
-LINES_BESIDE_CHART = 14
-HEADINGS = ("time", "truth", "estimate", "95% interval", "p", "ACKs/s")
-WIDTHS = (6, 7, 10, 14, 9, 8)
-TRUTH, ESTIMATE, BAND = "yellow", "bold cyan", "blue"
+LINES_BESIDE_CHART = 16
+LINE_SECONDS = 2
+CELL = 10
+TRUTH, ESTIMATE, BAND, TROUBLE = "yellow", "bold cyan", "blue", "bold red"
+
+Board = Mapping[Station, Round]
+"""Each channel's last round."""
 
 
-class Round(NamedTuple):
-    time: float
-    """Seconds into the demo."""
-    truth: int
-    snapshot: Snapshot
-    caption: str
-
-    def cells(self) -> tuple[str, ...]:
-        """The figures under HEADINGS."""
-        members = self.snapshot.members
-        return (
-            f"{self.time:.0f} s",
-            str(self.truth),
-            f"{members.estimate:.0f}" if members else "probing",
-            f"{members.low:.0f} to {members.high:.0f}" if members else "-",
-            f"{self.snapshot.probability:.3g}",
-            f"{self.snapshot.round_acks / self.snapshot.interval:.0f}",
-        )
+def _count(latest: Round) -> str:
+    members = latest.snapshot.members
+    return f"{members.estimate:.0f}" if members else "-"
 
 
 class PlainView:
     def __init__(self, console: Console) -> None:
-        self._console = console
-        self._next_second = 1
+        self._say = console.out
+        self._due = LINE_SECONDS
         self._caption = ""
-        self._print(HEADINGS)
+        self._troubled: set[Station] = set()
+        self._say("Each channel's viewers, as counted/true:")
+        self._say("  time" + "".join(station.name.rjust(CELL) for station in STATIONS))
 
-    def show(self, latest: Round) -> None:
-        if latest.time >= self._next_second:
-            self._print(latest.cells(), latest.caption if latest.caption != self._caption else "")
-            self._next_second, self._caption = int(latest.time) + 1, latest.caption
+    def show(self, board: Board) -> None:
+        latest = board[MATCH]
+        if latest.act.caption != self._caption:
+            self._caption = latest.act.caption
+            self._say(f"-- {self._caption}")
+        if latest.time < self._due:
+            return
+        self._due = (int(latest.time) // LINE_SECONDS + 1) * LINE_SECONDS
+        cells = (f"{_count(it)}/{it.truth}" if it else "-" for it in map(board.get, STATIONS))
+        self._say(f"{latest.time:4.0f} s" + "".join(cell.rjust(CELL) for cell in cells))
+        troubled = {station for station, it in board.items() if it.trouble}
+        for station in sorted(troubled - self._troubled):
+            self._say(f"!! {station.name}: {board[station].trouble}")
+        self._troubled = troubled
 
     def close(self) -> None:
         pass
-
-    def _print(self, cells: Sequence[str], note: str = "") -> None:
-        line = "".join(cell.rjust(width) for cell, width in zip(cells, WIDTHS, strict=True))
-        self._console.out(f"{line}  {note}".rstrip())
 
 
 class LiveView:
@@ -72,17 +67,18 @@ class LiveView:
         self._live = Live(console=console, auto_refresh=False)
         self._live.start()
 
-    def show(self, latest: Round) -> None:
+    def show(self, board: Board) -> None:
+        latest = board[MATCH]
         self._rounds[int(latest.time / self._duration * MAX_CHART_COLUMNS)] = latest
-        caption = Text(f"{latest.caption}. {self._breakdown(latest.snapshot)}", no_wrap=True)
-        self._live.update(Group(*self._chart(), "", self._figures(latest), caption), refresh=True)
+        caption = Text(f"{latest.time:.0f} s  {latest.act.caption}", "bold", no_wrap=True)
+        self._live.update(Group(*self._chart(), "", self._table(board), caption), refresh=True)
 
     def close(self) -> None:
         self._live.stop()
 
     def _chart(self) -> Iterator[Text]:
         truth, estimate, band, axis = self._glyphs
-        height = max(4, min(MAX_CHART_ROWS, self._console.height - LINES_BESIDE_CHART + 2))
+        height = max(4, min(MAX_CHART_ROWS, self._console.height - LINES_BESIDE_CHART))
         width = max(10, min(MAX_CHART_COLUMNS, self._console.width - 7))
         step = (self._top - self._bottom) / (height - 1)
 
@@ -100,9 +96,9 @@ class LiveView:
         for row, cells in enumerate(grid):
             scale = f"{self._top - row * step:.0f}" if (height - 1 - row) % 2 == 0 else ""
             yield Text.assemble((f"{scale:>4} {axis}", "dim"), *cells, no_wrap=True)
-        legend = (f"{truth} truth", TRUTH), (f"{estimate} estimate", ESTIMATE)
+        legend = (f"{truth} truth", TRUTH), (f"{estimate} count", ESTIMATE)
         parts = (*(Text(*part) for part in legend), Text(f"{band} 95% interval", BAND))
-        yield Text(" " * 6) + Text("   ").join(parts)
+        yield Text(f"      {MATCH.name}:  ") + Text("   ").join(parts)
 
     def _spread(self, width: int) -> Iterator[Round]:
         """The round to draw in each column so far: the first that ended at or after its time."""
@@ -113,45 +109,17 @@ class LiveView:
             if waiting:
                 yield waiting[0]
 
-    def _figures(self, latest: Round) -> RenderableType:
-        table = Table(box=None, header_style="dim", padding=0)
-        styles = "", TRUTH, ESTIMATE, "", "", ""
-        for heading, width, style in zip(HEADINGS, WIDTHS, styles, strict=True):
-            table.add_column(heading, justify="right", width=width, style=style)
-        table.add_row(*latest.cells())
-        return table
-
     @staticmethod
-    def _breakdown(snapshot: Snapshot) -> str:
-        by_size = sorted(snapshot.labels.items(), key=lambda label: -label[1])
-        parts = [f"{label} {size:.0f}" for label, size in by_size]
-        if snapshot.degraded is not None:
-            parts.append(f"{snapshot.degraded:.0%} degraded")
-        return ", ".join(parts)
-
-
-class Score:
-    """The estimate's error over the rounds that had one."""
-
-    def __init__(self) -> None:
-        self._rounds = self._covered = self._acks = 0
-        self._squares = self._truths = self._seconds = 0.0
-
-    def add(self, latest: Round) -> None:
-        if members := latest.snapshot.members:
-            self._rounds += 1
-            self._covered += round(members.low) <= latest.truth <= round(members.high)
-            self._squares += (members.estimate - latest.truth) ** 2
-            self._truths += latest.truth
-            self._acks += latest.snapshot.round_acks
-            self._seconds += latest.snapshot.interval
-
-    def __str__(self) -> str:
-        if not self._truths:
-            return "The demo ended before the first estimate; give it --duration 20 or more."
-        error, size = math.sqrt(self._squares / self._rounds), self._truths / self._rounds
-        return (
-            f"Error: {error:.1f} members RMS, {error / size:.1%} of a mean audience of {size:.0f},"
-            f" for {self._acks / self._seconds:.0f} ACKs/s.\n"
-            f"The 95% interval held the truth in {self._covered} of {self._rounds} rounds."
-        )
+    def _table(board: Board) -> RenderableType:
+        table = Table(box=None, header_style="dim", pad_edge=False)
+        table.add_column("channel", no_wrap=True)
+        styles = {"truth": TRUTH, "count": ESTIMATE, "95% interval": "", "ACKs/s": ""}
+        for heading, style in styles.items():
+            table.add_column(heading, justify="right", style=style, no_wrap=True)
+        table.add_column("trouble", style=TROUBLE, no_wrap=True)
+        for it in filter(None, map(board.get, STATIONS)):
+            members = it.snapshot.members
+            interval = f"{members.low:.0f} to {members.high:.0f}" if members else "-"
+            acks = f"{it.snapshot.round_acks / it.snapshot.interval:.0f}"
+            table.add_row(it.station.name, str(it.truth), _count(it), interval, acks, it.trouble)
+        return table
