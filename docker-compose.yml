@@ -1,4 +1,4 @@
-# A source, 200 receivers, Prometheus and Grafana on one host. See docs/deploy.md.
+# A source, the viewers of three channels, Prometheus and Grafana on one host. See docs/deploy.md.
 #
 #   docker compose up --detach --build
 #   docker compose up --detach --scale receiver=300
@@ -14,35 +14,55 @@ x-headcount: &headcount
     args:
       BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
   read_only: true
-  environment:
-    # IPv6, because Docker's firewall rules for an internal network drop IPv4 multicast even
-    # between its own containers. The host needs no IPv6 connection for this.
-    HEADCOUNT_GROUP: ff15::1
 
+x-viewer: &viewer
+  <<: *headcount
+  networks: [multicast]
+
+# The groups are IPv6, because Docker's firewall rules for an internal network drop IPv4 multicast
+# even between its own containers. The host needs no IPv6 connection for this.
 services:
   source:
     <<: *headcount
     command:
       - source
+      - --lineup=/etc/headcount/channels.m3u
       # By address: Docker does not promise which of the two networks becomes eth0.
       - --interface=${MULTICAST_PREFIX:-fd68:6561:6463}::ffff:1
       - --ttl=1
       - --budget=${BUDGET:-30}
       - --listen=0.0.0.0:9741
       - --expect=/etc/headcount/expected.txt
-    volumes: ["./deploy/expected.txt:/etc/headcount/expected.txt:ro"]
+    volumes:
+      - ./deploy/channels.m3u:/etc/headcount/channels.m3u:ro
+      - ./deploy/expected.txt:/etc/headcount/expected.txt:ro
     networks:
       multicast:
         ipv6_address: ${MULTICAST_PREFIX:-fd68:6561:6463}::ffff:1
       monitoring:
     ports: ["127.0.0.1:${SOURCE_PORT:-9741}:9741"]
 
+  # The viewers of News 24.
   receiver:
-    <<: *headcount
-    command: [receiver, --interface=eth0, --label=compose]
-    networks: [multicast]
+    <<: *viewer
+    command: [receiver, "--group=ff15::1", --interface=eth0, --label=compose]
     deploy:
       replicas: 200
+
+  # These two start later, so that the address in deploy/expected.txt goes to a viewer of News 24.
+  sport:
+    <<: *viewer
+    command: [receiver, "--group=ff15::2", --interface=eth0, --label=compose]
+    depends_on: [receiver]
+    deploy:
+      replicas: 5
+
+  cinema:
+    <<: *viewer
+    command: [receiver, "--group=ff15::3", --interface=eth0, --label=compose]
+    depends_on: [receiver]
+    deploy:
+      replicas: 2
 
   prometheus:
     <<: *confined

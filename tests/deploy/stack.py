@@ -14,6 +14,8 @@ from tests.deploy.images import ROOT, docker, output
 from tests.support import environment, fetch_json, wait_for
 
 GROUP = "[ff15::1]:7400"
+"""The channel of the service `receiver`, which is the one that is scaled."""
+SERVICES = "source", "receiver", "sport", "cinema", "prometheus"
 
 
 def _works(*command):
@@ -58,7 +60,7 @@ class Stack:
 
     def up(self):
         scale = f"receiver={self.receivers}"
-        self.compose("up", "--detach", "--scale", scale, "source", "receiver", "prometheus")
+        self.compose("up", "--detach", "--scale", scale, *SERVICES)
 
     def running(self, service):
         only = f"label=com.docker.compose.service={service}"

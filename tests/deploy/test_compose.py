@@ -13,13 +13,14 @@ import pytest
 from tests.deploy import stack as stacks
 from tests.deploy.dashboard import EVERY_QUERY, QUERIES, first_values, interpolate
 from tests.deploy.images import docker
-from tests.support import fetch, wait_for
+from tests.support import fetch, fetch_json, wait_for
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("compose")]
 
 RECEIVERS = int(os.environ.get("RECEIVERS") or 20)
 SETTLING_SECONDS = 60
 TOLERANCE = 0.02
+NEWS = f'{{group="{stacks.GROUP}"}}'
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +48,7 @@ def outcomes(stack, prometheus):
         end = start + SETTLING_SECONDS
         wait_for(lambda: time.time() > end, timeout=2 * SETTLING_SECONDS, every=0.5)
         seconds = range(SETTLING_SECONDS + 1)
-        return running, [prometheus.value("headcount_members", start + t) for t in seconds]
+        return running, [prometheus.value(f"headcount_members{NEWS}", start + t) for t in seconds]
 
     outcomes = {"all started": watch()}
     docker("kill", *stack.running("receiver")[: RECEIVERS // 3])
@@ -79,9 +80,9 @@ def test_prometheus_counts_the_running_containers(outcomes, event, expected):
 
 
 def test_only_a_sample_answers_each_round(outcomes, prometheus):
-    probability = prometheus.value("avg_over_time(headcount_reply_probability[30s])")
-    load = prometheus.value("rate(headcount_acks_total[30s])")
-    budget = prometheus.value("headcount_budget_acks_per_second")
+    probability = prometheus.value(f"avg_over_time(headcount_reply_probability{NEWS}[30s])")
+    load = prometheus.value(f"rate(headcount_acks_total{NEWS}[30s])")
+    budget = prometheus.value(f"headcount_budget_acks_per_second{NEWS}")
     print(f"\np = {probability:.3f}, {load:.1f} ACKs a second, budget {budget:g}")
     assert probability < 0.4
     assert load < 1.5 * budget
@@ -112,7 +113,9 @@ def test_the_rules_run_on_the_real_series(outcomes, prometheus):
     assert {rule["health"] for rule in rules.values()} == {"ok"}
     for quiet in ("HeadcountSourceDown", "HeadcountEstimateStale"):
         assert rules[quiet]["state"] == "inactive"
-    assert prometheus.value("group:headcount_members:sum") == pytest.approx(RECEIVERS, rel=0.2)
+    assert prometheus.value(f"group:headcount_members:sum{NEWS}") == pytest.approx(
+        RECEIVERS, rel=0.2
+    )
 
 
 def test_the_expected_member_is_named_as_missing(outcomes, prometheus):
@@ -139,8 +142,11 @@ def test_polls_leave_only_on_the_internal_network(stack, outcomes):
     assert len(sent) == 2 and max(sent.values()) <= 0, sent
 
 
-def test_the_live_page_is_in_the_image(stack, outcomes):
-    assert "<title>Headcount</title>" in fetch(stack.url("source", 9741))
+def test_the_board_has_each_channel_by_name(stack, outcomes):
+    url = stack.url("source", 9741)
+    assert "<title>Headcount</title>" in fetch(url)
+    counts = {it["name"]: it["members"] for it in fetch_json(f"{url}/api/v1/groups")["groups"]}
+    assert counts == {"News 24": pytest.approx(RECEIVERS, rel=0.2), "Sport 1": 5, "Cinema": 2}
 
 
 @pytest.mark.parametrize("service", ["source", "receiver"])
