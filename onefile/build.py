@@ -37,16 +37,17 @@ def build(out: Path, packages: list[str]) -> None:
             sys.exit(f"{name} is not installed; `make dist` fetches it")
         members.update(_theirs(package))
     data = io.BytesIO()
-    data.write(b"#!/usr/bin/env python3\n")
     with zipfile.ZipFile(data, "w") as archive:
         for name, content in sorted(members.items()):
             entry = zipfile.ZipInfo(name)
             entry.create_system, entry.external_attr = 3, 0o100644 << 16
             archive.writestr(entry, content)
-    if (size := len(data.getvalue())) > MAX_BYTES:
+    # Put before a finished archive, the line is in none of its offsets, and so can be replaced.
+    program = b"#!/usr/bin/env python3\n" + data.getvalue()
+    if (size := len(program)) > MAX_BYTES:
         sys.exit(f"{out} would take {size:,} bytes, and may take {MAX_BYTES:,}")
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_bytes(data.getvalue())
+    out.write_bytes(program)
     out.chmod(0o755)
 
 

@@ -95,8 +95,14 @@ def _nearest(name: str, names: Collection[str], likeness: float) -> str:
 
 def _beside(file: Path, value: Any) -> Any:
     """A service's working directory is not one that the file's author would think of."""
-    is_path = isinstance(value, str) and value and "\0" not in value
-    return str(file.parent / os.path.expanduser(value)) if is_path else value
+    if not (isinstance(value, str) and value and "\0" not in value):
+        return value
+    try:
+        os.fsencode(value)
+    except UnicodeEncodeError:
+        cause = f"{file} names {shorten(value)!r}, which this locale cannot spell"
+        raise SetupError(f"{cause}; set PYTHONUTF8=1") from None
+    return str(file.parent / os.path.expanduser(value))
 
 
 def split_paths(text: str) -> list[str]:

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import zipapp
 import zipfile
 
 import pytest
@@ -100,6 +101,11 @@ def test_it_is_small_and_has_the_licences(pyz):
     licences = [name for name in archive.namelist() if name.startswith("LICENSES/")]
     assert len(licences) == len(BUNDLED) == 3
     assert all(b"copyright" in archive.read(name).lower() for name in licences)
+
+
+def test_a_copy_can_name_another_python(pyz, tmp_path):
+    zipapp.create_archive(pyz, tmp_path / "headcount", interpreter=f"{sys.executable} -IS")
+    assert "version" in call(tmp_path / "headcount", "--version").stdout
 
 
 def test_another_checkout_at_another_time_builds_the_same_bytes(pyz, tmp_path):

@@ -116,6 +116,12 @@ def test_the_limits_are_the_sources(file, command, case):
     assert cause in said and len(said) < 500
 
 
+def test_a_path_that_the_locale_cannot_spell_is_named(file):
+    file.write_text('interface = "lo"\nkey-file = "Zürich.key"')
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert "this locale cannot spell" in refusal("receiver", "--config", file, env=ascii_only)
+
+
 def test_a_misspelt_variable_is_pointed_out_and_the_sources_are_left_alone(load, caplog):
     others = ["LABL", "INTERVAL", "ACK_PORT", "POLL_EVERY", "SOURCE_PORT", "CONFIG", "BUDGET"]
     with caplog.at_level(logging.WARNING):
