@@ -207,8 +207,10 @@ class Presence:
     def _weigh(self, silent: list[Silence], turn: Turn, changes: _Changes) -> None:
         links, hazard, wary = self.links, self.hazard, self.laps < self._wary_until
         # On a path that has never lost a packet, among members who come and go, silent means gone.
-        restless = changes.joins or self.turnover.leavers >= 2
-        plain = restless and links.usual.lossless and not (wary or self._missed)
+        clean = links.usual.lossless and not (wary or self._missed)
+        plain = clean and (changes.joins or self.turnover.leavers >= 2)
+        # Before anyone has left, the joins are all that tells viewers from servers.
+        likely = max(hazard, self.turnover.renewal) if clean else hazard
         verdicts: dict[Silence, tuple[float, float]] = {}
         unreliable: set[Silence] = set()
         for member in silent:
@@ -218,7 +220,7 @@ class Presence:
                 verdicts[member] = 0.0, 0.0
             elif member.belief > 1e-9:
                 gap = (turn.time - member.heard_at) / member.misses
-                leaving = hazard * gap, self.turnover.habit * gap / CAUTION
+                leaving = likely * gap, self.turnover.habit * gap / CAUTION
                 verdicts[member] = _beliefs(member.misses, rate or links.usual, *leaving)
             if own:
                 unreliable.add(member)

@@ -31,6 +31,11 @@ class Turnover:
     def joins_per_second(self) -> float | None:
         return self._joins / self._seconds if self._seconds else None
 
+    @property
+    def renewal(self) -> float:
+        """The hazard that the latest joins suggest, if as many will leave."""
+        return self._joins / self._stayed if self._stayed else 0.0
+
     def mean_lifetime(self) -> float | None:
         """None unless somebody has left for good in the last ten minutes or so."""
         return self._stayed / self._left if self._left > 1 / math.e else None
