@@ -1,6 +1,7 @@
 """Holds docs/protocol.md to the code: its vectors, and its C."""
 
 import ctypes
+import hashlib
 import random
 import re
 import shutil
@@ -10,15 +11,16 @@ from pathlib import Path
 import pytest
 
 from protocol.addresses import Group
-from protocol.codec import decode
+from protocol.codec import decode, encode
 from protocol.keys import Key, Keyring
 from protocol.messages import Poll, StreamReport
 from protocol.sampling import RING, Slice, phase_of
+from protocol.signatures import PrivateKey
 from receiver_agent.core import ReceiverCore
 
 PAGE = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
 VECTORS = re.findall(r"```hex\n(.*?)```", PAGE, re.S)
-POLL, ACK, STOP, SIGNED_ACK, FULL_ACK = map(bytes.fromhex, VECTORS)
+POLL, ACK, STOP, SIGNED_ACK, FULL_ACK, SIGNED_STOP = map(bytes.fromhex, VECTORS)
 SOURCE = "198.51.100.1", 7401
 
 
@@ -57,6 +59,13 @@ def test_the_signed_ack():
 
 def test_the_ack_with_a_name_and_a_stream_report():
     assert decode(FULL_ACK) == decode(ACK)._replace(name="tv1", stream=StreamReport(False, 0.04))
+
+
+def test_the_signed_stop():
+    key = PrivateKey(bytes(range(32)))
+    assert encode(decode(STOP), signer=key) == SIGNED_STOP
+    assert key.public.signed(SIGNED_STOP[:-64], SIGNED_STOP[-64:])
+    assert SIGNED_STOP[-68:-64] == hashlib.sha256(key.public.raw).digest()[:4]
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
