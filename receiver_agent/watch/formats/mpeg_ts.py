@@ -201,7 +201,7 @@ class MpegTs(Format):
 
     def _whole_turn(self) -> list[_Jump]:
         """The packets are out of place in the datagram, though their counter is in step."""
-        pid = self._pids[-1][0] if self._pids[-1] else NULL_PID
+        pid = self._pids[-1][0] if self._pids and self._pids[-1] else NULL_PID
         if (counter := self._expected.get(pid)) is None:
             return []
         return [self._jump(pid, counter, counter)]
