@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from protocol.messages import Poll, Stop
-from protocol.sampling import phase_of
+from protocol.sampling import RING, phase_of
 
 
 class Reply(NamedTuple):
@@ -24,7 +24,7 @@ class Schedule:
         self.heard_at = heard_at
         self._receiver_id = receiver_id
         self._beats = poll.holds
-        self._covered = poll.slice.width  # of the last beat's slice
+        self._covered = RING  # of the last beat's slice
         self._stopped = False
         self._beat = 0
         self._pending = sorted(self._plan())
