@@ -104,7 +104,7 @@ def test_it_is_small_and_has_the_licences(pyz):
 
 
 def test_a_copy_can_name_another_python(pyz, tmp_path):
-    zipapp.create_archive(pyz, tmp_path / "headcount", interpreter=f"{sys.executable} -IS")
+    zipapp.create_archive(pyz, str(tmp_path / "headcount"), interpreter=f"{sys.executable} -IS")
     assert "version" in call(tmp_path / "headcount", "--version").stdout
 
 
