@@ -150,6 +150,14 @@ def test_a_lost_poll_that_holds_is_one_miss():
     hold(measure, rounds_off=0.01, delivery_error=0.04)
 
 
+@pytest.mark.parametrize("stay", [4, 10, 60, 300, 1000])
+def test_the_first_viewer_of_a_channel_is_soon_let_go(stay):
+    viewer = Audience(np.array([30.5]), np.array([30.5 + stay]), np.inf)
+    rounds = play(start(viewer), 50 + stay)
+    assert rounds.estimate[20:].max() == 1
+    assert wrong(rounds)[20:].sum() <= 2
+
+
 def zappers(seed, notice):
     """16 hosts that watch for 10 to 60 rounds, and then look elsewhere for 2 to 7."""
     rng = np.random.default_rng(seed)

@@ -209,8 +209,6 @@ class Presence:
         # On a path that has never lost a packet, among members who come and go, silent means gone.
         clean = links.usual.lossless and not (wary or self._missed)
         plain = clean and (changes.joins or self.turnover.leavers >= 2)
-        # Before anyone has left, the joins are all that tells viewers from servers.
-        likely = max(hazard, self.turnover.renewal) if clean else hazard
         verdicts: dict[Silence, tuple[float, float]] = {}
         unreliable: set[Silence] = set()
         for member in silent:
@@ -220,7 +218,9 @@ class Presence:
                 verdicts[member] = 0.0, 0.0
             elif member.belief > 1e-9:
                 gap = (turn.time - member.heard_at) / member.misses
-                leaving = likely * gap, self.turnover.habit * gap / CAUTION
+                # Before anyone has left, the joins are all that tells viewers from servers.
+                least = self.turnover.renewal if clean and member.misses > 1 else 0.0
+                leaving = max(least, hazard) * gap, max(least, self.turnover.habit) * gap / CAUTION
                 verdicts[member] = _beliefs(member.misses, rate or links.usual, *leaving)
             if own:
                 unreliable.add(member)
