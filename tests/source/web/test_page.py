@@ -138,5 +138,6 @@ def test_the_demo_draws_the_truth(visit):
         Process("demo", "--duration", "5m", "--listen", "127.0.0.1:0") as demo,
         visit(demo.url) as page,
     ):
+        page.locator("#rows a").first.click()
         expect(page.locator("#truth-key")).to_be_visible()
         expect(page.locator("path.truth")).to_have_attribute("d", re.compile(r"^M\d"))
