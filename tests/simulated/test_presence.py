@@ -97,6 +97,12 @@ def test_one_of_forty_leaves(loss, bar):
     hold(measure, rounds_until_shown=bar)
 
 
+@pytest.mark.parametrize("members", [1, 2, 5, 20])
+def test_on_a_clean_path_a_leave_shows_as_soon_in_a_smaller_group(members):
+    rounds = play(start(leaving(members, 1, 149.5)), 170)
+    assert rounds_until_right(rounds.after(150)) <= 2
+
+
 @pytest.mark.parametrize(("leavers", "loss"), [(12, 0), (20, 0.05), (40, 0.05), (30, 0.2)])
 def test_a_mass_exit_shows_at_once(leavers, loss):
     def measure(seed):

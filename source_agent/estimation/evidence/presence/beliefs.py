@@ -34,6 +34,8 @@ FOR_GOOD_MISSES, FOR_GOOD_SECONDS = CUT_OFF_POLLS + 2, 60.0
 """After either, a member that was given up is forgotten. If it returns, it is a newcomer."""
 HEAVY_LOSS = 0.1
 """Above this, too many misses are in longer gaps to measure delivery without them."""
+PROVEN_PAIRS = 100
+"""After so many answers with no gap on any, a second silent turn means that a member has gone."""
 FIRST_LAPS = 3.5
 """For so long the silences have not lasted enough to show how often members leave."""
 
@@ -72,7 +74,7 @@ class Presence:
         self._wary_until = 0.0
         self._exits = 0.0
         self._surplus = self._surplus_noise = self._surplus_exposure = 0.0
-        self._pairs = self._missed = 0
+        self._pairs = self._missed = self._flawless = 0
 
     @property
     def unheard(self) -> float:
@@ -103,6 +105,7 @@ class Presence:
         self.laps += laps
         self._exits *= 0.9**laps
         self._pairs += members * polls
+        self._flawless += members * polls
         self.turnover.watch_quietly(members, seconds, laps)
         pairs = {label: count * polls for label, count in due.items()}
         self.links.observe(pairs, {}, self.laps, delivery)
@@ -193,6 +196,7 @@ class Presence:
                 pairs[label] -= 1
             self._pairs += sum(pairs.values()) - turn.restarted
             self._missed += changes.missed
+        self._flawless = 0 if changes.missed else self._flawless + sum(pairs.values())
         misses, trials = self.links.usual
         if not measures_loss:
             self._pairs = self._missed = 0
@@ -209,12 +213,13 @@ class Presence:
         # On a path that has never lost a packet, among members who come and go, silent means gone.
         clean = links.usual.lossless and not (wary or self._missed)
         plain = clean and (changes.joins or self.turnover.leavers >= 2)
+        proven = clean and self._flawless >= PROVEN_PAIRS
         verdicts: dict[Silence, tuple[float, float]] = {}
         unreliable: set[Silence] = set()
         for member in silent:
             own = links.own_rate(member.phase, self.laps - member.turns)
             rate = own or links.bad_labels.get(member.status[0])
-            if plain and not rate:
+            if (plain or (proven and member.misses > 1)) and not rate:
                 verdicts[member] = 0.0, 0.0
             elif member.belief > 1e-9:
                 gap = (turn.time - member.heard_at) / member.misses
