@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-SHORTEST_TURN = 0.02
+SHORTEST_TURN = 0.05
 """Seconds. Groups share turns past that, as waking up costs more than an idle group does."""
 FEWEST_TURNS, MOST_TURNS = 10, 200
 CATCH_UP = 0.03

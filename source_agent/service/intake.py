@@ -14,8 +14,8 @@ from protocol.codec import MAX_DATAGRAM
 
 BATCH = 512
 SHORTEST_PAUSE, LONGEST_PAUSE = 0.001, 0.016
-FEW = 32
-"""The pause grows while a visit finds fewer datagrams. Four times as many fit any buffer."""
+AIM = 128
+"""The datagrams that a visit should find. Twice as many fit any buffer."""
 MAX_DRAIN_BATCHES = 8
 
 Deliver = Callable[[Sequence[bytes], Sequence[Any]], object]
@@ -62,7 +62,7 @@ class Intake:
             if count == BATCH or (not count and pause == LONGEST_PAUSE):
                 self._loop.add_reader(self._socket, self._wake)
             else:
-                pause *= 4 if count < FEW else 1 / 2
+                pause *= min(4, AIM / max(count, 1))
                 self._visit_after(min(LONGEST_PAUSE, max(SHORTEST_PAUSE, pause)))
 
     def _read_batch(self) -> int:
