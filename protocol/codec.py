@@ -28,6 +28,7 @@ from protocol.messages import (
     Receipt,
     Stop,
     StreamReport,
+    Young,
 )
 from protocol.sampling import RING, Slice
 from protocol.signatures import SIGNATURE_BYTES, PrivateKey
@@ -38,8 +39,8 @@ MAX_DATAGRAM = 1200
 
 POLL, STOP, ACK, PROBE, RECEIPT = 1, 2, 3, 4, 5
 UNSIGNED, HMAC_SHA256 = 0, 1
-INDEPENDENT, GIVES_RECEIPTS, WANTS_NAMES = 1, 2, 4
-DEGRADED, RECHECK, NAMED, MEASURED = 1, 2, 4, 8
+INDEPENDENT, GIVES_RECEIPTS, WANTS_NAMES, ASKS_YOUNG = 1, 2, 4, 8
+DEGRADED, RECHECK, NAMED, MEASURED, YOUNG = 1, 2, 4, 8, 16
 SIGNED = 0x80
 SILENT, LOSS_KNOWN = 1, 2
 ALL_LOST = 1_000_000
@@ -48,6 +49,8 @@ ALL_LOST = 1_000_000
 HEADER = struct.Struct("!2sBBHBBIQQ")
 # slice, recheck slice, interval in µs, window in µs, shape in 1/1000, holds, origin and its port
 POLL_BODY = struct.Struct("!3Q3QIIHH16sH")
+# after the body of a poll: the young slice's cursor and width, age in µs, and shape in 1/1000
+YOUNG_SLICE = struct.Struct("!QQIH")
 # covered width
 STOP_BODY = struct.Struct("!Q")
 # phase, age in ms, length of the label that follows
@@ -76,6 +79,7 @@ def encode(message: Message, key: Key | None = None, signer: PrivateKey | None =
     """The message as a datagram, tagged if there is a key. `signer` is for polls and stops."""
     if isinstance(message, Ack):
         kind, flags = ACK, DEGRADED * message.degraded | RECHECK * message.recheck
+        flags |= YOUNG * message.young
         label = message.label.encode()
         body = ACK_BODY.pack(message.phase, round(message.age * 1e3), len(label)) + label
         if name := message.name.encode():
@@ -85,6 +89,8 @@ def encode(message: Message, key: Key | None = None, signer: PrivateKey | None =
     elif isinstance(message, Poll):
         kind, body = POLL, _pack_poll(message)
         flags = INDEPENDENT * message.independent | GIVES_RECEIPTS * message.gives_receipts
+        if message.young:
+            flags, body = flags | ASKS_YOUNG, body + _pack_young(message.young)
         if message.wants_names:
             flags, body = flags | WANTS_NAMES, body.ljust(ROOM_FOR_NAMES, b"\0")
     elif isinstance(message, Stop):
@@ -164,6 +170,17 @@ def _pack_poll(poll: Poll) -> bytes:
     return POLL_BODY.pack(*poll.slice, *poll.recheck, *timing, poll.holds, _pack_host(host), port)
 
 
+def _pack_young(young: Young) -> bytes:
+    return YOUNG_SLICE.pack(*young[:2], round(young.age * 1e6), round(young.shape * 1e3))
+
+
+def _unpack_young(body: bytes) -> Young:
+    cursor, width, age, shape = YOUNG_SLICE.unpack_from(body, POLL_BODY.size)
+    if cursor >= RING or not 0 < width <= RING or shape / 1e3 > MAX_SHAPE:
+        raise _malformed("its young slice is out of range")
+    return Young(cursor, width, age / 1e6, shape / 1e3)
+
+
 @lru_cache(maxsize=64)
 def _pack_host(host: str) -> bytes:
     return IPv6Address(host.partition("%")[0] if ":" in host else f"::ffff:{host}").packed
@@ -185,7 +202,8 @@ def _unpack_poll(ids: list[int], flags: int, body: bytes) -> Poll:
     independent = bool(flags & INDEPENDENT)
     # Without its padding, a poll could draw an ACK larger than itself.
     wants_names = bool(flags & WANTS_NAMES) and len(body) >= ROOM_FOR_NAMES
-    rest = independent, recheck, origin, bool(flags & GIVES_RECEIPTS), wants_names
+    young = _unpack_young(body) if flags & ASKS_YOUNG else None
+    rest = independent, recheck, origin, bool(flags & GIVES_RECEIPTS), wants_names, young
     return Poll(group_id, source_id, number, asked, interval, window, shape, holds, *rest)
 
 
@@ -206,7 +224,7 @@ def _unpack_ack(ids: list[int], flags: int, body: bytes) -> Ack:
     group_id, source_id, number = ids
     degraded, recheck = bool(flags & DEGRADED), bool(flags & RECHECK)
     stream = _unpack_stream(rest) if flags & MEASURED else None
-    status = label, degraded, recheck, name, stream
+    status = label, degraded, recheck, name, stream, bool(flags & YOUNG)
     return Ack(group_id, source_id, number, phase, age / 1e3, *status)
 
 

@@ -17,6 +17,16 @@ MAX_NAME_BYTES = 64
 CUT_OFF_POLLS = 8
 
 
+class Young(NamedTuple):
+    """Asks those who have only just joined, on an arc of the ring under the poll's own salt."""
+
+    cursor: int
+    width: int
+    age: float
+    """Seconds. Only a member younger than this answers."""
+    shape: float
+
+
 class Poll(NamedTuple):
     """Asks one slice of the group to answer, in each of the next `holds` rounds."""
 
@@ -40,6 +50,12 @@ class Poll(NamedTuple):
     """Whether the source answers a Probe."""
     wants_names: bool = False
     """Whether ACKs should carry their sender's name. Such a poll is padded to make room."""
+    young: Young | None = None
+    """Asked in this poll's first round. Receivers of the first release do not see it."""
+
+    @property
+    def young_slice(self) -> Slice:
+        return Slice(self.slice.salt, *self.young[:2]) if self.young else NOBODY
 
     def slice_at(self, beat: int) -> Slice:
         """The slice asked `beat` rounds after the poll's own."""
@@ -48,13 +64,14 @@ class Poll(NamedTuple):
             return Slice((salt + beat) & MASK_64, cursor, width)
         return Slice(salt, (cursor + beat * width) % RING, width)
 
-    def wait(self, asked: Slice, phase: int) -> float:
+    def wait(self, asked: Slice, phase: int, young: bool = False) -> float:
         """Seconds from the start of a round to the reply of a phase inside the slice."""
-        return self.window * wait_share(asked.offset(phase) / asked.width, self.shape)
+        shape = self.young.shape if young and self.young else self.shape
+        return self.window * wait_share(asked.offset(phase) / asked.width, shape)
 
 
 class Stop(NamedTuple):
-    """Narrows a round's slice to its first `covered` phases, and ends the poll's hold."""
+    """Narrows a round's slice to its first `covered` phases, and cancels all else of the poll."""
 
     group_id: int
     source_id: int
@@ -86,6 +103,8 @@ class Ack(NamedTuple):
     name: str = ""
     stream: StreamReport | None = None
     """None from a receiver that does not measure the stream, or cannot say yet."""
+    young: bool = False
+    """Whether this answers the poll's young slice."""
 
 
 class Probe(NamedTuple):

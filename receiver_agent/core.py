@@ -175,7 +175,10 @@ class ReceiverCore:
             cut_off = poll.round - last.round > CUT_OFF_POLLS * max(last.holds, poll.holds)
             member_since = now if cut_off else max(known.member_since, self._joined)
 
-        source = _Source(Schedule(poll, self._id, now), sender, key, member_since)
+        # Once in a stay is enough, though a poll that came early may find it still young.
+        first = not known or known.member_since < member_since
+        young = bool(first and poll.young and now - member_since < poll.young.age)
+        source = _Source(Schedule(poll, self._id, now, young), sender, key, member_since)
         put_capped(self._sources, poll.source_id, source, MAX_SOURCES)
         self.polls += 1
 
@@ -196,7 +199,7 @@ class ReceiverCore:
         name = self.name if poll.wants_names else ""
         stream, degraded = self.verdict(now)
         ack = Ack(*ids, reply.phase, age, self.label, degraded, reply.recheck, name, stream)
-        return encode(ack, source.key)
+        return encode(ack._replace(young=reply.young), source.key)
 
 
 def _check_sender(poll: Poll, authentic: bool, host: IPAddress, port: int) -> None:

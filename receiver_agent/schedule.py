@@ -14,15 +14,18 @@ class Reply(NamedTuple):
     """Rounds since the poll's own."""
     phase: int
     recheck: bool
+    young: bool
 
 
 class Schedule:
     """Plans one round at a time, so a long hold costs nothing until its rounds come."""
 
-    def __init__(self, poll: Poll, receiver_id: int, heard_at: float) -> None:
+    def __init__(self, poll: Poll, receiver_id: int, heard_at: float, young: bool = False) -> None:
+        """`young` says that the poll's young slice is meant for a member of this one's age."""
         self.poll = poll
         self.heard_at = heard_at
         self._receiver_id = receiver_id
+        self._young = young
         self._beats = poll.holds
         self._covered = RING  # of the last beat's slice
         self._stopped = False
@@ -56,18 +59,20 @@ class Schedule:
                 self._pending = sorted(self._plan())
 
     def _plan(self) -> Iterator[Reply]:
-        slices = [(self.poll.slice_at(self._beat), False)]
+        slices = [(self.poll.slice_at(self._beat), False, False)]
         if self._beat == 0 and self.poll.recheck.width:
-            slices.append((self.poll.recheck, True))
-        for asked, recheck in slices:
+            slices.append((self.poll.recheck, True, False))
+        if self._beat == 0 and self._young:
+            slices.append((self.poll.young_slice, False, True))
+        for asked, recheck, young in slices:
             phase = phase_of(self._receiver_id, asked.salt)
             if asked.offset(phase) < asked.width:
-                due = self.start_of(self._beat) + self.poll.wait(asked, phase)
-                yield Reply(due, self._beat, phase, recheck)
+                due = self.start_of(self._beat) + self.poll.wait(asked, phase, young)
+                yield Reply(due, self._beat, phase, recheck, young)
 
     def _cancelled(self, reply: Reply) -> bool:
         if not self._stopped or reply.beat < self._beats - 1:
             return False
-        if reply.recheck or reply.beat >= self._beats:
+        if reply.recheck or reply.young or reply.beat >= self._beats:
             return True
         return self.poll.slice_at(reply.beat).offset(reply.phase) >= self._covered

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from protocol.codec import HEADER, decode, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
-from protocol.messages import Ack, Message, Poll, Probe, Receipt, Stop, StreamReport
+from protocol.messages import Ack, Message, Poll, Probe, Receipt, Stop, StreamReport, Young
 from protocol.sampling import RING, Slice
 
 KEY = Key(bytes(32))
@@ -14,19 +14,23 @@ KEYS = Keyring([Key(b"another key"), KEY])
 words = st.integers(0, 2**64 - 1)
 ids = st.integers(0, 2**32 - 1), words, words
 phases = st.integers(0, RING - 1)
+shapes = st.integers(0, 40_000).map(lambda thousandths: thousandths / 1e3)
+ages = st.integers(0, 3_600_000_000).map(lambda micros: micros / 1e6)
+young_slices = st.builds(Young, phases, st.integers(1, RING), ages, shapes)
 polls = st.builds(
     Poll,
     *ids,
     slice=st.builds(Slice, words, phases, st.integers(1, RING)),
     interval=st.integers(10_000, 3_600_000_000).map(lambda micros: micros / 1e6),
     window=st.integers(0, 10_000).map(lambda micros: micros / 1e6),
-    shape=st.integers(0, 40_000).map(lambda thousandths: thousandths / 1e3),
+    shape=shapes,
     holds=st.integers(1, 1000),
     independent=st.booleans(),
     gives_receipts=st.booleans(),
     wants_names=st.booleans(),
     recheck=st.builds(Slice, words, phases, st.integers(0, RING)),
     origin=st.tuples(st.sampled_from(["10.0.0.1", "fe80::1", "::1"]), st.integers(0, 65535)),
+    young=st.none() | young_slices,
 )
 losses = st.none() | st.integers(0, 10**6).map(lambda millionths: millionths / 1e6)
 reports = st.just(StreamReport(True, None)) | st.builds(StreamReport, st.just(False), losses)
@@ -38,6 +42,7 @@ acks = st.builds(
     label=st.text(max_size=32).filter(lambda text: len(text.encode()) <= 32),
     degraded=st.booleans(),
     recheck=st.booleans(),
+    young=st.booleans(),
     name=st.text(max_size=16),
     stream=st.none() | reports,
 )
@@ -74,6 +79,12 @@ def test_a_stream_report_only_adds_a_flag_and_four_bytes_at_the_end(ack, report)
 
 def test_a_stream_report_that_is_cut_short_is_malformed():
     data = bytearray(encode(Ack(1, 2, 3, 4, 5.0)))
+    data[7] |= 8
+    assert reason(bytes(data)) is Drop.MALFORMED
+
+
+def test_a_young_slice_that_is_cut_short_is_malformed():
+    data = bytearray(encode(POLL))
     data[7] |= 8
     assert reason(bytes(data)) is Drop.MALFORMED
 
@@ -130,6 +141,9 @@ def test_another_version_is_named_as_such():
         POLL._replace(window=1.1),
         POLL._replace(shape=41.0),
         POLL._replace(holds=0),
+        POLL._replace(young=Young(0, 0, 1.0, 0.0)),
+        POLL._replace(young=Young(RING, 1, 1.0, 0.0)),
+        POLL._replace(young=Young(0, 1, 1.0, 41.0)),
         Stop(1, 2, 3, RING + 1),
         Ack(1, 2, 3, RING, 0.0),
         Ack(1, 2, 3, 0, 0.0, "x" * 33),
@@ -145,5 +159,5 @@ def test_a_field_out_of_range_is_malformed(message):
 def test_fields_and_flags_from_a_later_release_are_ignored(message, added):
     data = encode(message) + added
     magic, version, kind, _, tag, flags, *rest = HEADER.unpack_from(data)
-    header = HEADER.pack(magic, version, kind, len(data), tag, flags | 0xF0, *rest)
+    header = HEADER.pack(magic, version, kind, len(data), tag, flags | 0xE0, *rest)
     assert decode(header + data[HEADER.size :]) == message

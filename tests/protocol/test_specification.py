@@ -20,7 +20,9 @@ from receiver_agent.core import ReceiverCore
 
 PAGE = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
 VECTORS = re.findall(r"```hex\n(.*?)```", PAGE, re.S)
-POLL, ACK, STOP, SIGNED_ACK, FULL_ACK, SIGNED_STOP = map(bytes.fromhex, VECTORS)
+POLL, ACK, STOP, SIGNED_ACK, FULL_ACK, SIGNED_STOP, YOUNG_POLL, YOUNG_ACK = map(
+    bytes.fromhex, VECTORS
+)
 SOURCE = "198.51.100.1", 7401
 
 
@@ -66,6 +68,17 @@ def test_the_signed_stop():
     assert encode(decode(STOP), signer=key) == SIGNED_STOP
     assert key.public.signed(SIGNED_STOP[:-64], SIGNED_STOP[-64:])
     assert SIGNED_STOP[-68:-64] == hashlib.sha256(key.public.raw).digest()[:4]
+
+
+def test_the_young_slice_draws_an_ack_from_a_newcomer_alone():
+    newcomer, older = (
+        ReceiverCore(Group.parse("239.1.2.3"), 0x0123456789ABCDEF, -age) for age in (0.25, 1.0)
+    )
+    for receiver in newcomer, older:
+        receiver.receive(YOUNG_POLL, SOURCE, now=0.0)
+    assert f"after {newcomer.deadline:.6f} s" in PAGE
+    assert newcomer.advance(0.9) == [(YOUNG_ACK, SOURCE)]
+    assert older.advance(0.9) == []
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")

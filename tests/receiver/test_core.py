@@ -13,7 +13,7 @@ from protocol.addresses import Group
 from protocol.codec import decode, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
-from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop
+from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop, Young
 from protocol.sampling import MASK_64, RING, Slice, phase_of
 from receiver_agent.core import (
     MAX_REMEMBERED,
@@ -268,3 +268,25 @@ def test_damaged_polls_raise_only_the_one_error(damage):
         with suppress(BadPacketError):
             core.receive(data, SENDER, now)
         assert all(isinstance(ack, Ack) for _, ack in play(core, until=now + 1))
+
+
+def young_poll(number):
+    """It asks our receiver only as a newcomer."""
+    elsewhere = Slice(SALT, (PHASE + 1) % RING, 1)
+    return poll(number, elsewhere, young=Young(*around(0.5)[1:], age=5.0, shape=0.0))
+
+
+@pytest.mark.parametrize("passive", [False, True])
+def test_a_newcomer_answers_one_young_slice_in_each_stay(passive):
+    core, answered = receiver(passive=passive), []
+    for number in 0, 1, 2, 30, 31:
+        hear(core, young_poll(number), now=number)
+        answered += [decode(data) for data, _ in core.advance(number + 0.9)]
+    assert [(ack.round, ack.young) for ack in answered] == [(0, True), (30, True)]
+
+
+def test_any_stop_cancels_the_answer_to_a_young_slice():
+    core = receiver()
+    hear(core, young_poll(0))
+    hear(core, Stop(GROUP.id, 1, 0, RING), now=0.1)
+    assert core.advance(0.9) == []
