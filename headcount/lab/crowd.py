@@ -1,8 +1,8 @@
 """The receiver's reply rule, for a whole audience at once.
 
 A member answers a round if it was there when the poll came and still is when the round begins.
-Two things that a real receiver does are left out: the cap on its reply rate, and starting its
-age afresh after it has been cut off.
+Three things that a real receiver does are left out: the cap on its reply rate, starting its age
+afresh after it has been cut off, and passing over a young slice that asks it a second time.
 """
 
 import math
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from headcount.lab.audience import Audience
 from protocol.codec import PERSONAL_END, PERSONAL_START, encode
 from protocol.keys import Key
-from protocol.messages import Ack, Poll, Stop
+from protocol.messages import Ack, Poll, Stop, Young
 from protocol.sampling import MASK_64, MIX_LAST_SHIFT, MIX_STEPS, RING, Slice, mix
 
 Words = NDArray[np.uint64]
@@ -31,6 +31,7 @@ REPLY = np.dtype(
         ("offset", "i8"),
         ("age", "f8"),
         ("recheck", "?"),
+        ("young", "?"),
     ]
 )
 FIRST_BATCH, LARGEST_BATCH = 1024, 65_536
@@ -42,12 +43,24 @@ Status = Callable[[int, float], tuple[str, bool]]
 
 
 class Hosts(NamedTuple):
-    """For an audience whose members come back: one entry for each stay."""
+    """For an audience whose members come back, or differ in release: one entry for each stay."""
 
     numbers: Integers
     """Stays with one number have one phase."""
     counted_from: NDArray[np.float64]
     """When its age began. A receiver of the first release does not notice a short absence."""
+    first_release: NDArray[np.bool_] | None = None
+    """Whether it knows nothing of the young slice."""
+
+
+class _Arrivals(NamedTuple):
+    """The nearby members whose age began after some time, in that order, with their phases."""
+
+    after: float
+    salt: int
+    since: NDArray[np.float64]
+    members: Integers
+    phases: Integers
 
 
 def mix_all(values: Words) -> Words:
@@ -58,7 +71,7 @@ def mix_all(values: Words) -> Words:
 
 def silenced_by(stop: Stop, replies: Replies) -> NDArray[np.bool_]:
     """Which replies a stop cancels, if it reaches their members in time."""
-    beyond = replies["recheck"] | (replies["offset"] >= stop.covered)
+    beyond = replies["recheck"] | replies["young"] | (replies["offset"] >= stop.covered)
     return np.asarray((replies["round"] > stop.round) | (replies["round"] == stop.round) & beyond)
 
 
@@ -77,28 +90,35 @@ class Crowd:
         self._nearby: Integers = np.empty(0, np.int64)
         self._nearby_until = -math.inf
         self._rankings: dict[int, tuple[Integers, Integers]] = {}
+        self._since = hosts.counted_from if hosts else audience.joins
+        self._arrivals: _Arrivals | None = None
 
     def ids(self, members: Integers) -> Words:
         numbers = self._hosts.numbers[members] if self._hosts else members
         return mix_all(numbers.view(np.uint64) + self._first_id)
 
     def replies(self, poll: Poll, beat: int, polled_at: float) -> list[Iterator[Replies]]:
-        """One round's replies to any recheck, and to its slice: each as batches in order of time.
+        """One round's replies to each slice that it asks, as batches in order of time.
 
         Batches are made on demand, so a stop spares most of the work for a flood.
         """
-        rechecks = (True, False) if beat == 0 and poll.recheck.width else (False,)
-        return [self._batches(poll, beat, polled_at, recheck) for recheck in rechecks]
+        slices = [self._batches(poll, beat, polled_at)]
+        if beat == 0 and poll.young:
+            slices.insert(0, self._batches(poll, beat, polled_at, young=poll.young))
+        if beat == 0 and poll.recheck.width:
+            slices.insert(0, self._batches(poll, beat, polled_at, recheck=True))
+        return slices
 
     def datagrams(self, poll: Poll, replies: Replies, key: Key | None = None) -> list[bytes]:
         """Replies to any of one source's rounds, encoded."""
         if key or self._status or not len(replies):
             return [encode(self._ack(poll, *reply), key) for reply in replies.tolist()]
         # Most ACKs differ only in phase and age. The rest is encoded once a kind, and copied.
-        kinds = 2 * replies["round"] + replies["recheck"]
+        kinds = 4 * replies["round"] + replies["recheck"] + replies["young"] * np.uint64(2)
         rows = np.empty((len(replies), PLAIN_ACK_BYTES), np.uint8)
         for kind in set(kinds.tolist()):
-            ack = Ack(poll.group_id, poll.source_id, kind // 2, 0, 0, recheck=bool(kind % 2))
+            ids = poll.group_id, poll.source_id, kind // 4
+            ack = Ack(*ids, 0, 0, recheck=bool(kind & 1), young=bool(kind & 2))
             rows[kinds == kind] = np.frombuffer(encode(ack), np.uint8)
         personal = rows[:, PERSONAL_START:PERSONAL_END].view(">u8")
         personal[:, 0], personal[:, 1] = replies["phase"], np.rint(replies["age"] * 1e3)
@@ -106,24 +126,36 @@ class Crowd:
         return encoded
 
     def _ack(self, poll: Poll, *reply: Any) -> Ack:
-        due, number, member, phase, _, age, recheck = reply
+        due, number, member, phase, _, age, recheck, young = reply
         status = self._status(member, due) if self._status else ("", False)
-        return Ack(poll.group_id, poll.source_id, number, phase, age, *status, recheck)
+        return Ack(poll.group_id, poll.source_id, number, phase, age, *status, recheck, young=young)
 
-    def _batches(self, poll: Poll, beat: int, polled_at: float, recheck: bool) -> Iterator[Replies]:
+    def _batches(
+        self,
+        poll: Poll,
+        beat: int,
+        polled_at: float,
+        recheck: bool = False,
+        young: Young | None = None,
+    ) -> Iterator[Replies]:
         start = polled_at + beat * poll.interval
-        asked = poll.recheck if recheck else poll.slice_at(beat)
         self._look_ahead(start)
-        for members, phases in self._inside(asked, swept=not poll.independent):
-            joins = self._audience.joins[members]
-            present = (joins <= polled_at) & (self._audience.leaves[members] > start)
-            batch = np.empty(np.count_nonzero(present), REPLY)
-            batch["member"], batch["phase"] = members[present], phases[present]
-            batch["offset"] = (batch["phase"] - asked.cursor) % RING
-            batch["due"] = start + poll.window * _shares(batch["offset"] / asked.width, poll)
-            batch["round"], batch["recheck"] = (poll.round + beat) & MASK_64, recheck
-            since = self._hosts.counted_from[members] if self._hosts else joins
-            batch["age"] = start - since[present]
+        if young:
+            asked, shape = poll.young_slice, young.shape
+            found = self._young(asked, young.age, start)
+        else:
+            asked, shape = poll.recheck if recheck else poll.slice_at(beat), poll.shape
+            found = self._inside(asked, swept=not poll.independent)
+        joins, leaves = self._audience.joins, self._audience.leaves
+        for members, phases in found:
+            present = (joins[members] <= polled_at) & (leaves[members] > start)
+            there, phases = members[present], phases[present]
+            offsets = (phases - asked.cursor) & (RING - 1)
+            batch = np.empty(len(there), REPLY)
+            batch["member"], batch["phase"], batch["offset"] = there, phases, offsets
+            batch["due"] = start + poll.window * _shares(offsets / asked.width, shape)
+            batch["round"], batch["age"] = (poll.round + beat) & MASK_64, start - self._since[there]
+            batch["recheck"], batch["young"] = recheck, bool(young)
             yield batch
 
     def _look_ahead(self, now: float) -> None:
@@ -134,6 +166,7 @@ class Crowd:
             soon = (audience.joins <= self._nearby_until) & (audience.leaves > now)
             self._nearby = np.flatnonzero(soon)
             self._rankings.clear()
+            self._arrivals = None
 
     def _inside(self, asked: Slice, swept: bool) -> Iterator[tuple[Integers, Integers]]:
         """The members in a slice and their phases, from the cursor onward."""
@@ -147,21 +180,45 @@ class Crowd:
                 yield members[batch], phases[batch]
                 begin, size = batch.stop, min(LARGEST_BATCH, 2 * size)
 
+    def _young(self, asked: Slice, age: float, now: float) -> Iterator[tuple[Integers, Integers]]:
+        """As `_inside`, for the members who are younger than `age`."""
+        # The margin leaves the border to the same subtraction as a receiver's.
+        arrivals, after = self._arrivals, now - age - 1e-6
+        if not arrivals or arrivals.after > after or arrivals.salt != asked.salt:
+            self._arrivals = arrivals = self._arrivals_after(after - age, asked.salt)
+        first, last = arrivals.since.searchsorted((after, now), "right").tolist()
+        if first == last:
+            return
+        offsets = (arrivals.phases[first:last] - asked.cursor) & (RING - 1)
+        (inside,) = ((offsets < asked.width) & (now - arrivals.since[first:last] < age)).nonzero()
+        order, begin, size = first + inside[offsets[inside].argsort()], 0, FIRST_BATCH
+        while begin < len(order):
+            batch = order[begin : begin + size]
+            yield arrivals.members[batch], arrivals.phases[batch]
+            begin, size = begin + size, min(LARGEST_BATCH, 2 * size)
+
+    def _arrivals_after(self, time: float, salt: int) -> _Arrivals:
+        members = self._nearby[self._since[self._nearby] > time]
+        if self._hosts and self._hosts.first_release is not None:
+            members = members[~self._hosts.first_release[members]]
+        members = members[self._since[members].argsort()]
+        return _Arrivals(time, salt, self._since[members], members, self._phases(members, salt))
+
     def _ranking(self, salt: int) -> tuple[Integers, Integers]:
         """Everyone, sorted by phase. A sweep keeps its salt, so this serves many rounds."""
         if salt not in self._rankings:
             # Two are kept, for two sources.
             self._rankings = dict(list(self._rankings.items())[-1:])
-            self._rankings[salt] = _sorted(self._nearby, self._phases(salt))
+            self._rankings[salt] = _sorted(self._nearby, self._phases(self._nearby, salt))
         return self._rankings[salt]
 
     def _drawn(self, asked: Slice) -> tuple[Integers, Integers]:
-        phases = self._phases(asked.salt)
+        phases = self._phases(self._nearby, asked.salt)
         inside = np.flatnonzero((phases - asked.cursor) & (RING - 1) < asked.width)
         return _sorted(self._nearby[inside], phases[inside])
 
-    def _phases(self, salt: int) -> Integers:
-        hashes = mix_all(self.ids(self._nearby) ^ np.uint64(mix(salt)))
+    def _phases(self, members: Integers, salt: int) -> Integers:
+        hashes = mix_all(self.ids(members) ^ np.uint64(mix(salt)))
         return (hashes >> np.uint64(16)).view(np.int64)
 
 
@@ -170,5 +227,5 @@ def _sorted(members: Integers, phases: Integers) -> tuple[Integers, Integers]:
     return members[order], phases[order]
 
 
-def _shares(places: NDArray[np.float64], poll: Poll) -> NDArray[np.float64]:
-    return np.log1p(places * math.expm1(poll.shape)) / poll.shape if poll.shape else places
+def _shares(places: NDArray[np.float64], shape: float) -> NDArray[np.float64]:
+    return np.log1p(places * math.expm1(shape)) / shape if shape else places

@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 from headcount.lab.crowd import REPLY, Integers, Replies, mix_all, silenced_by
 from protocol.messages import Stop
 
-# NumPy copies records field by field, and plain bytes many times faster.
-_RAW = np.dtype((np.void, REPLY.itemsize))
-
 
 class Path(NamedTuple):
     round_trip: float = 0.02
@@ -52,15 +49,18 @@ class Network:
         burst = self._rng.random() < self.path.burst_rate
         self._ack_survival = (1 - self.path.ack_loss) * (1 - burst * self.path.burst_loss)
 
-    def passes_nothing_after(self, time: float) -> bool:
-        """Whether the round's replies that are due after this time will all come to nothing."""
-        heard = sum(sent + self.path.jitter < time for _, sent in self._stops)
+    def passes_nothing_from(self, batch: Replies) -> bool:
+        """Whether a batch, and those that follow it in its slice, will all come to nothing."""
+        first, latest = batch[:1], batch["due"][0] - self.path.jitter
+        heard = sum(sent < latest and bool(silenced_by(it, first)[0]) for it, sent in self._stops)
         return (
             self.path.poll_loss**heard < 1e-9 or self.path.poll_loss == 1 or not self._ack_survival
         )
 
-    def launch(self, replies: Replies) -> None:
-        path, rng = self.path, self._rng
+    def launch(self, batches: list[Replies]) -> None:
+        if not batches:
+            return
+        path, rng, replies = self.path, self._rng, _joined(batches)
         if path.poll_loss:
             # Not a fresh draw: whoever missed a poll misses every round that it holds for.
             luck = mix_all(replies["member"].view(np.uint64) + self._poll_luck) / 2.0**64
@@ -79,9 +79,7 @@ class Network:
 
         arrivals = np.concatenate([self.arrivals, arrivals])
         order = arrivals.argsort(kind="stable")
-        self.replies = np.concatenate([self.replies.view(_RAW), replies.view(_RAW)])[order].view(
-            REPLY
-        )
+        self.replies = _joined([self.replies, replies]).take(order)
         self.arrivals = arrivals[order]
 
     def land(self, count: int) -> None:
@@ -98,3 +96,8 @@ class Network:
         in_time = replies["due"] > sent + self._rng.uniform(0, self.path.jitter, len(replies))
         heard = self._rng.random(len(replies)) >= self.path.poll_loss
         return np.asarray(silenced_by(stop, replies) & in_time & heard)
+
+
+def _joined(batches: list[Replies]) -> Replies:
+    # NumPy copies records field by field, and plain bytes many times faster.
+    return np.frombuffer(bytearray().join([batch.tobytes() for batch in batches]), REPLY)

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from itertools import chain
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
 from headcount.lab.audience import Audience
-from headcount.lab.crowd import Crowd, Hosts, Status
+from headcount.lab.crowd import Crowd, Hosts, Replies, Status
 from headcount.lab.network import Network, Path
 from protocol.addresses import Group
 from protocol.codec import decode
 from protocol.messages import Poll, Stop
+from source_agent.core.budget import LEAST_YOUNG_LIMIT
 from source_agent.core.rounds import PINNED_LIMIT
 from source_agent.core.settings import Settings
 from source_agent.core.snapshot import Snapshot
@@ -54,7 +54,7 @@ class Simulation:
         self._crowd = Crowd(audience, crowd_rng, status, hosts)
         self._interval = settings.interval
         self._unstoppable = PINNED_LIMIT if settings.probability else int(settings.target)
-        self._rounds = self._landed = 0
+        self._rounds = self._landed = self._young_landed = 0
         self._begin_round()
 
     @property
@@ -86,16 +86,20 @@ class Simulation:
         self.network.begin_round(new_poll=bool(polls))
 
     def _play_round(self) -> int:
-        end, self._landed = self.source.deadline, 0
-        for batch in chain(*self._crowd.replies(self._poll, self._beat, self._polled_at)):
-            # In a flood, let the source have its say before making more.
-            flood = self._landed + len(self.network.arrivals) >= self._unstoppable
-            if flood and len(batch) and not batch["recheck"][0]:
-                first = float(batch["due"][0])
-                self._deliver(until=min(first, end))
-                if self.network.passes_nothing_after(first):
-                    break
-            self.network.launch(batch)
+        end, network = self.source.deadline, self.network
+        self._landed = self._young_landed = 0
+        slices = self._crowd.replies(self._poll, self._beat, self._polled_at)
+        network.launch([batch for rest in slices if (batch := _next_batch(rest)) is not None])
+        waiting = [(batch, rest) for rest in slices if (batch := _next_batch(rest)) is not None]
+        # In a flood, let the source have its say before making more.
+        while waiting:
+            waiting.sort(key=lambda it: it[0]["due"][0])
+            batch, rest = waiting.pop(0)
+            self._deliver(until=min(float(batch["due"][0]), end))
+            if not network.passes_nothing_from(batch):
+                network.launch([batch])
+                if (batch := _next_batch(rest)) is not None:
+                    waiting.append((batch, rest))
         self._deliver(until=end)
         return self._landed
 
@@ -106,14 +110,26 @@ class Simulation:
             datagrams = self._crowd.datagrams(self._poll, network.replies[:due])
             # A stop's time matters, so ACKs go one by one from where a round may be stopped.
             begin = 0
-            for end in range(min(due, max(1, self._unstoppable - self._landed)), due + 1):
+            safe = self._unstoppable - self._landed
+            (young,) = network.replies["young"][:due].nonzero()
+            room = max(0, LEAST_YOUNG_LIMIT - 1 - self._young_landed)
+            safe = min(safe, int(young[room])) if len(young) > room else safe
+            for end in range(min(due, max(1, safe)), due + 1):
                 now = float(network.arrivals[end - 1])
                 stops, begin = self.source.receive(datagrams[begin:end], now), end
                 if stops:
                     break
             network.land(begin)
             self._landed += begin
+            self._young_landed += int(young.searchsorted(begin))
             for outgoing in stops:
                 stop = decode(outgoing.data)
                 assert isinstance(stop, Stop)
                 network.send_stop(stop, now)
+
+
+def _next_batch(batches: Iterator[Replies]) -> Replies | None:
+    for batch in batches:
+        if len(batch):
+            return batch
+    return None

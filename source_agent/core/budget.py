@@ -7,6 +7,7 @@ LARGEST_GROUP. None of this rests on the estimator, so the budget holds whicheve
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 from protocol.messages import MAX_SHAPE
 from source_agent.core.sharing import Sharing
@@ -21,6 +22,27 @@ NEARLY_ALL = 0.95
 SURPRISE = 4.5
 LONG_SILENCE = 7.0
 """ACKs that were due in a run of silent rounds. No one round of a small target is a surprise."""
+LEAST_YOUNG_LIMIT = 20
+
+
+class Limits(NamedTuple):
+    """The ACKs at which a round is stopped, and those at which its young slice alone is."""
+
+    all: int
+    young: float = math.inf
+
+
+def limit_for(target: float) -> int:
+    """So many ACKs that chance alone hardly ever brings them, if `target` are due."""
+    return math.ceil(target + max(target / 2, 4 * math.sqrt(target)))
+
+
+def shape_for(probability: float, target: float, window: float) -> float:
+    """The least shape at which the largest group sends `target` ACKs before a stop bites.
+
+    With shape k, replies begin at k / (exp(k) − 1) of the pace of an even spread.
+    """
+    return _shape(probability * LARGEST_GROUP * min(1.0, STOP_DELAY / window) / target)
 
 
 def regulator_gain(
@@ -68,8 +90,8 @@ class Regulator:
 
     @property
     def limit(self) -> int:
-        """The ACKs at which a round is stopped. Chance alone hardly ever brings so many."""
-        return math.ceil(self.target + max(self.target / 2, 4 * math.sqrt(self.target)))
+        """The ACKs at which a round is stopped."""
+        return limit_for(self.target)
 
     def steer(self, count: int, width: float, sharing: Sharing | None = None) -> None:
         """Choose p, after `count` ACKs came from a share `width` of the ring."""
@@ -100,12 +122,7 @@ class Regulator:
         self.probability *= min(1.0, self.limit / max(arrivals, 1))
 
     def shape(self, window: float) -> float:
-        """The least shape at which the largest group sends `target` ACKs before a stop bites.
-
-        With shape k, replies begin at k / (exp(k) − 1) of the pace of an even spread.
-        """
-        excess = self.probability * LARGEST_GROUP * min(1.0, STOP_DELAY / window) / self.target
-        return _shape(excess)
+        return shape_for(self.probability, self.target, window)
 
     def _responders(self) -> float:
         # A quarter of an ACK stands in for none: silence shows only that the group is small.

@@ -11,7 +11,7 @@ from protocol.errors import Drop
 from protocol.keys import Key
 from protocol.messages import Ack, Poll, Stop
 from protocol.sampling import RING
-from source_agent.core.budget import Regulator
+from source_agent.core.budget import Limits, Regulator
 from source_agent.core.lateness import Lateness
 from source_agent.core.overload import Overload
 from source_agent.core.planner import Planner
@@ -22,6 +22,7 @@ from source_agent.core.settings import Settings
 from source_agent.core.sharing import Sharing
 from source_agent.core.snapshot import Brief, Snapshot
 from source_agent.core.turns import CATCH_UP, Turn
+from source_agent.core.young import YoungShare
 from source_agent.estimation.census import Census
 from source_agent.estimation.evidence.reception import Reception, Streams
 from source_agent.estimation.evidence.sample import Sample
@@ -68,6 +69,9 @@ class Poller:
         self._sharing, self._load = shared.sharing, shared.load
         target = self._sharing.target(None) if self._sharing else settings.target
         self._regulator = Regulator(target, shared=bool(self._sharing))
+        # Whoever joins while a poll holds does not hear it, so only a poll a round finds the young.
+        asks_young = self._census.reads_young and settings.sweeps and settings.poll_every == 1
+        self._young = YoungShare() if asks_young else None
         self._lateness = Lateness(settings.interval)
         self._planner = Planner(group.id, shared.source_id, settings, shared.rng, first_round)
         self._log, self._overload = shared.log, shared.overload
@@ -105,10 +109,11 @@ class Poller:
 
         poll, counters = None, (self._dropped, self._load)
         if last and observed and key is self.key and self._holds_on(last, probability):
-            self._round = Round(last.poll, last.beat + 1, self._polled_at, limit, *counters)
+            self._round = Round(last.poll, last.beat + 1, self._polled_at, Limits(limit), *counters)
         else:
-            poll = self._plan(last if observed else None, probability, origin)
-            self._round = Round(poll, 0, now, limit, *counters)
+            poll = self._plan(last if observed else None, probability, origin, now)
+            young_limit = self._young.limit if self._young and poll.young else math.inf
+            self._round = Round(poll, 0, now, Limits(limit, young_limit), *counters)
             self.key, self._polled_at, self._heard_out = key, now, True
             self._polls += 1
             self.unused_round = poll.round + poll.holds
@@ -151,7 +156,7 @@ class Poller:
             return None
         # So little of the slice has had its turn that a silence says nothing.
         self._heard_out = self._heard_out and current.acks > 0
-        return current.stop(now)
+        return current.stop(now, whole=True)
 
     @property
     def size(self) -> float | None:
@@ -198,7 +203,9 @@ class Poller:
             dropped=dict(self._dropped),
         )
 
-    def _plan(self, last: Round | None, probability: float, origin: tuple[str, int] | None) -> Poll:
+    def _plan(
+        self, last: Round | None, probability: float, origin: tuple[str, int] | None, now: float
+    ) -> Poll:
         window = self._lateness.window
         shape = 0.0 if self._pinned else self._regulator.shape(window)
         # Most groups of a line-up are empty, and need only what they were asked before.
@@ -207,10 +214,24 @@ class Poller:
             same = (was.window, was.shape, was.origin) == (window, shape, origin)
             if same and was.slice.width == RING and not was.recheck.width:
                 return self._planner.again(was)
-        settled = bool(self._pinned) or not self._regulator.probing
+        settled = not self._probing
+        young = self._young if settled else None
+        if young:
+            target = None if self._pinned else self._regulator.target
+            young.plan(probability if self._census.reads_young else 1.0, target)
+            probability *= 1 - young.load / target if target else 1
         poll = self._planner.poll(self._census, probability, window, shape, settled)
-        names = self._settings.roster
-        return poll._replace(origin=origin or poll.origin, gives_receipts=True, wants_names=names)
+        age = min(now - self._polled_at, 2 * self._settings.interval)
+        return poll._replace(
+            origin=origin or poll.origin,
+            gives_receipts=True,
+            wants_names=self._settings.roster,
+            young=young.slice_beside(poll.slice, age, window) if young else None,
+        )
+
+    @property
+    def _probing(self) -> bool:
+        return not self._pinned and self._regulator.probing
 
     def _waits_for_turn(self, now: float) -> bool:
         interval = self._settings.interval
@@ -238,6 +259,8 @@ class Poller:
             self._census.wait(sample.time)
             return False
 
+        if self._young and sample.answers.slice.width < RING and not self._probing:
+            self._young.observe(sample, self._settings.interval)
         if stands := self._census.observe(sample):
             self._regulator.steer(
                 sample.answers.count, sample.answers.slice.probability, self._sharing
@@ -245,7 +268,7 @@ class Poller:
             self._take_news(ended, sample)
         if self.register:
             self.register.round_ended(sample.answers.slice.probability if stands else None, now)
-        self._known = bool(self._pinned) or not self._regulator.probing
+        self._known = not self._probing
         self._observed_at = now
         return True
 

@@ -13,6 +13,7 @@ import numpy as np
 from protocol.errors import Drop
 from protocol.messages import Ack, Poll, Stop
 from protocol.sampling import NOBODY, RING, Slice, place_reached
+from source_agent.core.budget import Limits
 from source_agent.estimation.evidence.sample import Answers, Sample
 from source_agent.estimation.evidence.shares import OTHER_LABELS
 
@@ -50,7 +51,7 @@ class Round:
         poll: Poll,
         beat: int,
         polled_at: float,
-        limit: int,
+        limits: Limits,
         dropped: Counter[Drop],
         load: Load,
     ) -> None:
@@ -62,13 +63,17 @@ class Round:
         self.acks = 0
         self.stops = 0
         self._polled_at = polled_at
-        self._limit = self._stop_at = limit
+        self._limit = self._stop_at = limits.all
+        self._young_stop_at = limits.young
+        self._young_stops = 0
         self._dropped = dropped
         self._load = load
         self._asked = poll.slice_at(beat)
         self._covered = self._asked.width
         self._rechecked = NOBODY if beat else poll.recheck
+        self._young = self._young_covered = NOBODY if beat else poll.young_slice
         self._ages: dict[int, int] = {}
+        self._young_ages: dict[int, int] = {}
         self._recheck_ages: dict[int, int] = {}
         self.news: dict[int, Ack] = {}
         """By phase, the counted ACKs that report on the stream, or trouble."""
@@ -77,8 +82,8 @@ class Round:
     def tally_for(self, ack: Ack) -> Tally:
         asked, ages = self._slice_of(ack)
         tally = Tally(asked.cursor, asked.width, ages)
-        if ack.recheck:
-            return tally  # its members' labels were counted a round ago
+        if ack.recheck or ack.young:
+            return tally  # its members' labels are counted on their turn
         known = (ack.label, ack.degraded) in self._tallies
         label = ack.label if known or len(self._tallies) < MAX_ROUND_LABELS else OTHER_LABELS
         return self._tallies.setdefault((label, ack.degraded), tally)
@@ -92,52 +97,70 @@ class Round:
             self._dropped[Drop.DUPLICATE] += 1
         elif self.acks >= MAX_ROUND_ACKS:
             self._dropped[Drop.OVERFLOW] += 1
-            self._covered = min(self._covered, offset + 1)
+            if tally.ages is not self._young_ages:
+                self._covered = min(self._covered, offset + 1)
         else:
             tally.ages[offset] = age_ms
             tally.count += 1
             tally.offsets.append(offset)
             self.acks += 1
             self._load.acks += 1
-            return self.acks >= self._stop_at
+            return self.acks >= self._stop_at or len(self._young_ages) >= self._young_stop_at
         return False
 
     def note(self, phase: int, ack: Ack) -> None:
         """Keep a counted ACK's news, under the label that it was counted by."""
-        if not ack.recheck:
+        if not (ack.recheck or ack.young):
             known = (ack.label, ack.degraded) in self._tallies
             self.news[phase] = ack if known else ack._replace(label=OTHER_LABELS)
 
-    def stop(self, now: float) -> Stop:
+    def stop(self, now: float, whole: bool = False) -> Stop:
         """Narrow the slice to the receivers whose turn has come.
 
         A stop travels as long as the poll did, so they will have answered before it arrives.
         It can be lost like any packet, and is repeated for as long as ACKs keep coming.
+        If only the young are too many, and not the `whole` is to be stopped, the sweep is spared.
         """
         share = min(1.0, max(0.0, now - self.start) / self.poll.window)
+        ids = self.poll.group_id, self.poll.source_id, self.number
+        if self.poll.young:
+            self._stop_young(place_reached(share, self.poll.young.shape))
+            if not whole and self.acks < self._stop_at:
+                return Stop(*ids, self._covered)
         reached = round(self._asked.width * place_reached(share, self.poll.shape))
         self._covered = max(1, min(self._covered, reached))
         self.stops += 1
         more = 1 + self._limit // 16 * 2 ** (self.stops // 4)
         self._stop_at = self.acks + (more if self.stops < MAX_STOPS else MAX_ROUND_ACKS)
-        return Stop(self.poll.group_id, self.poll.source_id, self.number, self._covered)
+        return Stop(*ids, self._covered)
+
+    def _stop_young(self, place: float) -> None:
+        width = max(1, min(self._young_covered.width, round(self._young.width * place)))
+        self._young_covered = self._young._replace(width=width)
+        self._young_stops += 1
+        more = 4 * self._young_stops if self._young_stops < MAX_STOPS else MAX_ROUND_ACKS
+        self._young_stop_at = len(self._young_ages) + more
 
     def close(self) -> Sample:
         self.open = False
-        if not self.acks:
+        young = self.poll.young
+        if not (self.acks or young):
             nobody = _nobody(*self._asked[:2], self._covered), _nobody(*self._rechecked)
             return Sample(self.start, self._polled_at, *nobody, labels={}, degraded=0)
-        labels: Counter[str] = Counter()
+        labels: dict[str, int] = {}
         for (label, _), tally in self._tallies.items():
-            labels[label] += tally.count
+            if tally.count:
+                labels[label] = labels.get(label, 0) + tally.count
         return Sample(
             time=self.start,
             polled_at=self._polled_at,
-            answers=_answers(self._asked._replace(width=self._covered), self._ages),
+            answers=_answers(Slice(*self._asked[:2], self._covered), self._ages),
             rechecked=_answers(self._rechecked, self._recheck_ages),
-            labels=+labels,
+            labels=labels,
             degraded=sum(tally.count for (_, bad), tally in self._tallies.items() if bad),
             senders={status: tally.offsets for status, tally in self._tallies.items()},
+            young=_answers(self._young_covered, self._young_ages) if young else None,
+            young_age=young.age if young else 0.0,
         )
 
     def note_late(self, ack: Ack) -> Drop:
@@ -152,6 +175,8 @@ class Round:
         return Drop.LATE
 
     def _slice_of(self, ack: Ack) -> tuple[Slice, dict[int, int]]:
+        if ack.young:
+            return self._young, self._young_ages
         return (self._rechecked, self._recheck_ages) if ack.recheck else (self._asked, self._ages)
 
 
@@ -166,6 +191,8 @@ def _answers(covered: Slice, ages: dict[int, int]) -> Answers:
         return Answers(covered, _NO_OFFSETS, _NO_AGES)
     offsets = np.fromiter(ages, np.int64, len(ages))
     order = offsets.argsort()
-    order = order[: offsets.searchsorted(covered.width, sorter=order)]
-    seconds = np.fromiter(ages.values(), np.float64, len(ages))[order] / 1e3
-    return Answers(covered, offsets[order], seconds)
+    offsets, seconds = offsets[order], np.fromiter(ages.values(), float, len(ages))[order] / 1e3
+    if offsets[-1] < covered.width:
+        return Answers(covered, offsets, seconds)
+    inside = offsets.searchsorted(covered.width)
+    return Answers(covered, offsets[:inside], seconds[:inside])

@@ -251,7 +251,7 @@ class Source:
             return None
         if len(self._routes) >= MAX_ENVELOPES:
             self._routes.clear()
-        notable = bool(poller.register or ack.stream or ack.degraded)
+        notable = bool(poller.register or ack.stream or ack.degraded) and not ack.young
         route = _Route(poller, current, current.tally_for(ack), key, ack, notable)
         self._routes[envelope] = route
         return route

@@ -16,6 +16,7 @@ import numpy as np
 
 from protocol.sampling import RING, Slice
 from source_agent.estimation.backlog import MAX_WIDTH, Backlog
+from source_agent.estimation.cohorts.count import Cohorts
 from source_agent.estimation.evidence.churn import Churn
 from source_agent.estimation.evidence.delivery import Delivery, Trials, trials_against
 from source_agent.estimation.evidence.ledger import Ledger
@@ -31,6 +32,10 @@ from source_agent.estimation.roll_call import RollCall
 Z_95 = 1.96
 MAX_FOLLOWED, MAX_FOLLOWED_A_ROUND = 100_000, 20_000
 """Past either, a group's members are not followed one by one."""
+MAX_COHORTS, LEAST_P_FOR_COHORTS = 300_000, 2e-4
+"""Past either, no young slice is read. That caps the members and rounds that are kept for it."""
+LEAST_DELIVERY = 0.9
+"""Below it the luck of lost packets outweighs that of joins, and a young slice does not pay."""
 COUNTED_CHURN = 0.1
 """From this p up, joins and leaves are counted. Below it they are read from the ages."""
 
@@ -61,6 +66,7 @@ class Census:
         self._presence: Presence | None = None
         self._roll_call: RollCall | None = None
         self._backlog: Backlog | None = None
+        self._cohorts: Cohorts | None = None
         self._last_was_short = False
         self._estimate: Estimate | None = None
         """The estimator's own."""
@@ -78,6 +84,15 @@ class Census:
     def last_slice(self) -> Slice | None:
         """What the last sample that stands covered."""
         return self._last.answers.slice if self._last else None
+
+    @property
+    def reads_young(self) -> bool:
+        """Whether the answers to a young slice would be of use."""
+        last = self.last_slice
+        fits = self._ledger.size <= MAX_COHORTS and (
+            not last or last.probability >= LEAST_P_FOR_COHORTS
+        )
+        return self._sweeper is not None and fits and self.delivery.ratio >= LEAST_DELIVERY
 
     @property
     def doubted(self) -> Slice | None:
@@ -150,6 +165,7 @@ class Census:
             self._roll_call = roll_call = RollCall(self._presence, self.delivery, self.shares)
             self.churn.count_from(self._presence.turnover)
             self._ledger, self._time, self._lap, self._last_was_short = Ledger(), None, None, False
+            self._cohorts = None
             sweeper.rest()
         roll_call.observe(sample, turn)
         self._members = _interval(*roll_call.estimate)
@@ -182,6 +198,7 @@ class Census:
         backlog = self._backlog
         if backlog and self._follows_on(sample) and backlog.add(sample, self.shares.degraded):
             self._try_delivery(sample)
+            self._note_young(sample, stands=True)
             self._last_was_short = False
             if backlog.full or self.delivery.unsure:
                 self._clear_backlog()
@@ -201,17 +218,25 @@ class Census:
         review, codes = Review(), self.shares.encode(sample)
         if self._estimate:
             review = self._estimator.review(observation, self._estimate, len(self._doubted))
+        self._note_young(sample, stands=not review.ask_again)
         if review.ask_again:
             self._doubted.append(sample)
             if review.meanwhile:
                 self.shares.suppose(observation, codes, self._stood)
                 self._estimate, self._lap = review.meanwhile, None
-                self._show(sample.time)
+                self._show(sample.time, doubted=True)
             return False
         self._try_delivery(sample)
         self._correct(sample, observation, codes)
         self._last_was_short = review.short
         return True
+
+    def _note_young(self, sample: Sample, stands: bool) -> None:
+        if not (sample.young and self._sweeper and self._follows_on(sample)):
+            self._cohorts = None
+            return
+        self._cohorts = self._cohorts or Cohorts(sample.time)
+        self._cohorts.add(sample, stands)
 
     def _observation(self, sample: Sample, since_poll: float) -> Observation:
         recall, ratio = self._ledger.recall(sample.answers.slice), self.delivery.ratio
@@ -226,6 +251,8 @@ class Census:
         self._follow_members(sample, observation, trials)
         self._ledger.record(sample, observation.recall, codes)
         self._tally_lap(observation)
+        if self._cohorts:
+            self._cohorts.step(self.delivery.ratio, settled=not self.delivery.unsure)
         self.shares.observe(sample, observation, codes, self._stood)
         self.churn.departures.observe(observation, trials, self.delivery)
         # Newcomers hear of a poll's later rounds from nobody, so those show too few of them.
@@ -283,16 +310,22 @@ class Census:
             self._predict(merged.time)
             self._correct(merged, self._observation(merged, since_poll=0.0), codes)
 
-    def _show(self, time: float) -> float:
+    def _show(self, time: float, doubted: bool = False) -> float:
         """Work out the count that the outside sees, and return it."""
         assert self._estimate
         mean, variance = self._estimate
         backlog, delivery = self._backlog, self.delivery
         drift = backlog.drift(time) if backlog else 0.0
         mean = max(0.0, mean + drift + (backlog.news if backlog else 0.0))
-        variance += delivery.variance * (mean / delivery.ratio) ** 2
+        of_ratio = delivery.variance * (mean / delivery.ratio) ** 2
+        estimate, trust, luck = Estimate(mean, variance + of_ratio), 0.0, 0.0
         if self._lap:
-            mean, variance = refine(Estimate(mean, variance), *self._lap, drift)
+            estimate, trust = refine(estimate, *self._lap, drift)
+            luck = trust * (self._lap[1].members - self._ledger.size / delivery.ratio)
+        if self._cohorts and not doubted:
+            of_loss = (1 - trust) * (of_ratio + mean * (1 / delivery.ratio - 1))
+            estimate = self._cohorts.refine(estimate, of_loss, luck, time)
+        mean, variance = estimate
         if self._sweeper:
             least, most = self.shares.bounds()
             mean = min(most, max(least, mean))

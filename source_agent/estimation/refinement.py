@@ -31,11 +31,14 @@ class Tally(NamedTuple):
     """The share of answers that go missing."""
 
 
-def refine(filtered: Estimate, lap: Lap, tally: Tally, drift: float) -> Estimate:
-    """`drift` is how far the level has moved since `lap` was worked out."""
+def refine(filtered: Estimate, lap: Lap, tally: Tally, drift: float) -> tuple[Estimate, float]:
+    """`drift` is how far the level has moved since `lap` was worked out.
+
+    Also returns how far presence was trusted, from 0 to 1.
+    """
     luck = tally.members * tally.loss / (1 - tally.loss)
     if luck < 1e-3 or tally.leaves > MOST_TURNOVER * tally.members:
-        return filtered
+        return filtered, 0.0
     # Heavy loss can look like a jump for a few rounds, of which the filters are then unsure.
     noise = luck + max(0.0, filtered.variance - 3 * luck) * min(1.0, tally.loss / HEAVY_LOSS) ** 2
     changes = tally.joins + tally.leaves
@@ -54,4 +57,4 @@ def refine(filtered: Estimate, lap: Lap, tally: Tally, drift: float) -> Estimate
     apart = filtered.mean - mean
     doubt = 1 / (1 + math.exp(prior - apart**2 / (2 * noise + 0.4)))
     variance = (1 - doubt) * (min(variance, filtered.variance) + doubt * apart**2)
-    return Estimate(mean + doubt * apart, variance + doubt * filtered.variance)
+    return Estimate(mean + doubt * apart, variance + doubt * filtered.variance), 1 - doubt

@@ -6,6 +6,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from protocol.addresses import Group
+from protocol.codec import encode
+from protocol.messages import Poll, Young
+from protocol.sampling import RING, Slice
 from tests.support import Process, environment, fresh_group, start_source, wait_for_metric
 
 
@@ -31,3 +35,21 @@ def test_either_source_counts_the_others_receivers(first_release, key_file, olde
         assert "dropped a datagram" not in source.output + last.output
         last.stop()
         wait_for_metric(source.url, "headcount_members", 2)
+
+
+def test_the_first_release_passes_over_a_young_slice(first_release):
+    program = """if True:
+        import sys
+        from protocol.addresses import Group
+        from receiver_agent.core import ReceiverCore
+        core = ReceiverCore(Group.parse("239.1.2.3"), 1, 0.0)
+        core.receive(sys.stdin.buffer.read(), ("192.0.2.1", 7401), 0.0)
+        print(len(core.advance(0.9)))"""
+    everyone, young = Slice(1, 0, RING), Young(0, RING, age=1.0, shape=0.0)
+    poll = encode(Poll(Group.parse("239.1.2.3").id, 1, 1, everyone, 1.0, 0.8, young=young))
+    command = sys.executable, "-P", "-c", program
+    acks = [
+        int(subprocess.check_output(command, input=poll, env=environment(release)))
+        for release in (first_release, {})
+    ]
+    assert acks == [1, 2]

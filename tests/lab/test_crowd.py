@@ -13,7 +13,7 @@ from headcount.lab.swarm import SwarmCore
 from protocol.addresses import Group
 from protocol.codec import encode
 from protocol.keys import Key, Keyring
-from protocol.messages import MAX_SHAPE, Poll, Stop
+from protocol.messages import MAX_SHAPE, Poll, Stop, Young
 from protocol.sampling import NOBODY, RING, Slice
 from receiver_agent.core import ReceiverCore
 
@@ -25,6 +25,14 @@ POLLED_AT = 100.0
 slices = st.builds(
     Slice, st.integers(0, 2**64 - 1), st.integers(0, RING - 1), st.integers(RING // 50, RING)
 )
+shapes = st.sampled_from([0.0, 0.5, 9.0, MAX_SHAPE])
+young_slices = st.builds(
+    Young,
+    st.integers(0, RING - 1),
+    st.integers(RING // 4, RING),
+    st.sampled_from([0.0, 1.0, 20.0, 37.5, 3600.0]),
+    shapes,
+)
 polls = st.builds(
     Poll,
     st.just(GROUP.id),
@@ -33,11 +41,12 @@ polls = st.builds(
     slices,
     interval=st.just(1.0),
     window=st.sampled_from([0.25, 0.8]),
-    shape=st.sampled_from([0.0, 0.5, 9.0, MAX_SHAPE]),
+    shape=shapes,
     holds=st.integers(1, 4),
     independent=st.booleans(),
     recheck=st.just(NOBODY) | slices,
     origin=st.just(SOURCE),
+    young=st.none() | young_slices,
 )
 stops = st.builds(Stop, st.just(GROUP.id), st.just(7), st.integers(999, 1004), st.integers(0, RING))
 

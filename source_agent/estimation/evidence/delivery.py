@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol.sampling import RING
 from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.evidence.proportion import Proportion
 from source_agent.estimation.evidence.sample import Answers, Floats, Sample, among
@@ -57,9 +56,11 @@ class Trials(NamedTuple):
 
 def trials_against(earlier: Sample, later: Sample, answers: Answers) -> Trials:
     """Compare `answers`, from the later round, with an earlier round that covered their slice."""
-    then = earlier.answers.offsets - (answers.slice.cursor - earlier.answers.slice.cursor) % RING
-    then = then[(then >= 0) & (then < answers.slice.width)]
-    return _trials(answers, among(answers.offsets, then), len(then), later, earlier.polled_at)
+    start, offsets = earlier.answers.slice.offset(answers.slice.cursor), earlier.answers.offsets
+    then = offsets[offsets.searchsorted(start) : offsets.searchsorted(start + answers.slice.width)]
+    return _trials(
+        answers, among(answers.offsets + start, then), len(then), later, earlier.polled_at
+    )
 
 
 def _trials(

@@ -42,6 +42,10 @@ class Sample:
     some lie beyond the slice."""
     rounds: int = 1
     """More than one if it is several, merged. `time` is then their middle."""
+    young: Answers | None = None
+    """The answers to the young slice, if one was asked,"""
+    young_age: float = 0.0
+    """and the seconds before `time` in which their senders joined."""
 
 
 def among(offsets: Offsets, others: Offsets) -> NDArray[np.bool_]:

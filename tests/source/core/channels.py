@@ -50,12 +50,12 @@ class Channels:
                 self._send(self.source.advance(now), now)
                 continue
             _, _, poll, reply, rest = heapq.heappop(self._due)
-            due, number, _, phase, offset, age, recheck = reply
-            stopped_at, covered = self._stops.get((poll.group_id, number), (np.inf, 0))
-            if due > stopped_at and (recheck or offset >= covered):
+            due, number, _, phase, offset, age, recheck, young = reply
+            stops = self._stops.get((poll.group_id, number), ())
+            if any(due > at and (recheck or young or offset >= covered) for at, covered in stops):
                 continue
             self.arrivals.append(now)
-            ack = encode(Ack(*poll[:2], number, phase, age, recheck=recheck))
+            ack = encode(Ack(*poll[:2], number, phase, age, recheck=recheck, young=young))
             self._send(self.source.receive([ack], now), now)
             self._queue(poll, rest)
 
@@ -65,7 +65,8 @@ class Channels:
                 for batches in self._crowds[message.group_id].replies(message, 0, now):
                     self._queue(message, (reply.item() for batch in batches for reply in batch))
             else:
-                self._stops.setdefault((message.group_id, message.round), (now, message.covered))
+                stops = self._stops.setdefault((message.group_id, message.round), [])
+                stops.append((now, message.covered))
 
     def _queue(self, poll, replies):
         if reply := next(replies, None):

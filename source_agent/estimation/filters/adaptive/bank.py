@@ -55,7 +55,7 @@ class Bank:
     def predict(self, motion: Motion, scales: Floats) -> None:
         """Let time pass. `scales` are what the noise in each moving entry is relative to."""
         self._mix(motion.switching)
-        moving, covariances = slice(MOVING), self.covariances
+        moving, covariances = slice(len(scales)), self.covariances
         self.means[:, moving] = (motion.transition @ self.means[:, moving, None])[:, :, 0]
         covariances[:, moving] = motion.transition @ covariances[:, moving]
         covariances[:, :, moving] = covariances[:, :, moving] @ motion.transition.mT
@@ -94,6 +94,11 @@ class Bank:
         self.means[:, slot] = self.means @ form
         self.covariances[:, slot] = form @ self.covariances
         self.covariances[:, :, slot] = self.covariances @ form
+
+    def transform(self, change: Floats) -> None:
+        """Replace the state by change·state."""
+        self.means = self.means @ change.T
+        self.covariances = change @ self.covariances @ change.T
 
     def _mix(self, switching: Floats) -> None:
         """Start each regime's filter from the blend of those that it may have come from."""

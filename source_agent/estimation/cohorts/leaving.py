@@ -1,0 +1,182 @@
+"""Follows how far leaving departs from what the members' ages predict.
+
+Model: on top of the hazards by age, a share X(t) − X(s) of those who were there at s has left by t.
+
+    EXCESS  X   X′ = a + b, and X may jump
+    SHIFT   a   a lasting change in the rate of leaving
+    BURST   b   a passing one
+
+The rest of the state is X at a few earlier times, the knots, which span a lap. As for the level, a
+filter runs for each of several regimes. In one, every join takes the place of a leave, as in a
+rolling restart, so the young slice tells of leaves before the sweep can.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from source_agent.estimation.evidence.sample import Floats
+from source_agent.estimation.filters.adaptive.bank import Bank, Equation
+from source_agent.estimation.filters.adaptive.equations import LEAST_ADDED
+from source_agent.estimation.filters.adaptive.motion import Motion
+
+EXCESS, SHIFT, BURST = range(3)
+KNOTS, KNOTS_A_LAP = 10, 8
+SIZE = 3 + KNOTS
+UNKNOWN_RATE = 0.005
+LEAST_RATE = 2e-5
+"""Noise is relative to the rate of leaving, which must not stick at 0."""
+LEAST_FOUND = 0.02
+
+
+class Regime(NamedTuple):
+    shift_noise: float
+    burst_noise: float
+    """Standard deviations after one second, as multiples of the usual rate."""
+    burst_memory: float
+    stay: float
+    """Mean seconds until it gives way to another."""
+    share: float
+    """How often it is the one that follows."""
+    rush: float = 0.0
+    """Noise in the burst that does not depend on the usual rate."""
+    jump: float = 0.0
+
+
+REGIMES = (
+    STEADY := Regime(2e-4, 0, 5, stay=5000, share=1),
+    Regime(6e-3, 0, 5, stay=1500, share=0.5),
+    Regime(6e-3, 0.15, 30, stay=300, share=0.3),
+    Regime(6e-3, 1.0, 15, stay=30, share=0.3),
+    Regime(6e-3, 0, 60, stay=60, share=0.03, rush=4e-4),
+    Regime(0, 0, 3, stay=1, share=0.02, jump=0.2),
+    REPLACED := Regime(2e-4, 0, 5, stay=3000, share=0.1),
+)
+_REPLACED = REGIMES.index(REPLACED)
+_SHIFT_NOISE, _BURST_NOISE, _MEMORY, _STAY, _SHARE, _RUSH, _JUMP = np.array(REGIMES).T
+
+
+class Leaving:
+    def __init__(self, time: float) -> None:
+        variances = np.zeros(SIZE)
+        variances[SHIFT] = UNKNOWN_RATE**2
+        self._bank = Bank(_SHARE / _SHARE.sum(), np.zeros(SIZE), variances)
+        self._times = time - np.arange(KNOTS, -1, -1) * 1e-3
+        """The knots' times and then the present,"""
+        self._slots = np.array([*range(3, SIZE), EXCESS])
+        """and where the state holds X at each."""
+        self._since_knot = 0.0
+
+    @property
+    def replaced(self) -> float:
+        """The chance that leaves are keeping step with joins."""
+        return float(self._bank.weights[_REPLACED])
+
+    @property
+    def shift(self) -> float:
+        return float(self._bank.mean[SHIFT])
+
+    @property
+    def rate(self) -> float:
+        """X′, if they are not."""
+        bank = self._bank
+        rates = bank.means[:, SHIFT] + bank.means[:, BURST]
+        others = bank.weights @ rates - self.replaced * rates[_REPLACED]
+        return float(others) / max(1e-9, 1 - self.replaced)
+
+    def predict(self, time: float, usual: float, joined: float, doubt: float) -> None:
+        """`usual` is the mean hazard by age. Since the last step a share `joined` of the group
+        has, with the variance `doubt`.
+        """
+        bank, seconds = self._bank, max(1e-3, time - self._times[-1])
+        self._times[-1] += seconds
+        switching, transition, relative, absolute = _motion(float(f"{seconds:.2g}"))
+        scale = max(0.0, usual + self.shift) + LEAST_RATE
+        bank.predict(Motion(switching, transition, scale**2 * relative + absolute), np.ones(3))
+        bank.means[_REPLACED, EXCESS] += joined - usual * seconds
+        bank.covariances[_REPLACED, EXCESS, EXCESS] += doubt
+
+    def form(self, heard_at: Floats, weights: Floats) -> Floats:
+        """form·state is the excess leavers among members who were heard at these times."""
+        places = np.interp(heard_at, self._times, np.arange(KNOTS + 1))
+        before = np.minimum(places.astype(np.intp), KNOTS - 1)
+        later = weights * (places - before)
+        shares = np.bincount(before, weights - later, KNOTS + 1)
+        shares += np.bincount(before + 1, later, KNOTS + 1)
+        form = np.zeros(SIZE)
+        form[self._slots] = -shares
+        form[EXCESS] += shares.sum()
+        return form
+
+    def correct(self, form: Floats, early: float, usual: float, gone: float, luck: float) -> float:
+        """Of some members `gone` have left, where their ages predict `usual`. Lost packets add the
+        variance `luck`. They were asked `early` seconds ago, added up. Returns the excess.
+        """
+        bank = self._bank
+        forms = np.tile(form, (len(REGIMES), 1))
+        forms[:, SHIFT:3] = -early
+        due = np.maximum(usual + np.vecdot(forms, bank.means), 0)
+        luck += self.kinks(form)
+        value = gone - usual
+        bank.correct(Equation(forms, value, due + luck / 2 + LEAST_ADDED, luck / 2 + LEAST_FOUND))
+        return float(form @ bank.mean)
+
+    def moments(self, form: Floats) -> tuple[float, float]:
+        return self._bank.moments(form)
+
+    def kinks(self, form: Floats) -> float:
+        """The variance of form·state from taking X as straight between the knots."""
+        levels, times = self._bank.mean[self._slots], self._times
+        spans = times[1:] - times[:-1]
+        slopes = (levels[1:] - levels[:-1]) / (spans + 1e-9)
+        bends = (slopes[1:] - slopes[:-1]) * spans[1:] * spans[:-1] / (spans[1:] + spans[:-1])
+        errors = bends * form[self._slots[1:-1]]
+        return float(errors @ errors) / 3
+
+    def move_on(self, share: float) -> None:
+        """The sweep has passed this share of the ring."""
+        self._since_knot += share
+        if self._since_knot * KNOTS_A_LAP >= 0.999:
+            self._since_knot, slots, form = 0.0, self._slots, np.zeros(SIZE)
+            form[EXCESS] = 1
+            self._bank.assign(slots[0], form)
+            self._slots = np.concatenate([slots[1:-1], slots[:1], slots[-1:]])
+            self._times = np.concatenate([self._times[1:], self._times[-1:]])
+            self._recentre()
+
+    def hand_over(self, rate: float) -> None:
+        """The hazards by age have risen by so much, which is no longer excess."""
+        means = self._bank.means
+        means[:, SHIFT] -= rate
+        means[:, self._slots] += rate * (self._times[-1] - self._times)
+
+    def _recentre(self) -> None:
+        """Only differences of X are seen, so its own variance would grow without bound."""
+        change = np.eye(SIZE)
+        change[self._slots, EXCESS] -= 1
+        self._bank.transform(change)
+
+
+@lru_cache(maxsize=64)
+def _motion(seconds: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """Switching, transition, and the noise that is relative to the usual rate and that is not."""
+    leaves = -np.expm1(-seconds / _STAY)
+    switching = np.diag(1 - leaves) + np.outer(leaves, _SHARE / _SHARE.sum())
+    fade = np.exp(-seconds / _MEMORY)
+    transition = np.tile(np.eye(3), (len(REGIMES), 1, 1))
+    transition[:, EXCESS, SHIFT], transition[:, EXCESS, BURST] = seconds, _MEMORY * (1 - fade)
+    transition[:, BURST, BURST] = fade
+    transition[_REPLACED, EXCESS, SHIFT:] = 0
+
+    def noise(entry: int, variances: Floats) -> Floats:
+        added = np.zeros_like(transition)
+        added[:, entry, entry], added[:, EXCESS, EXCESS] = variances, variances * seconds**2 / 3
+        added[:, entry, EXCESS] = added[:, EXCESS, entry] = variances * seconds / 2
+        return added
+
+    fresh = _MEMORY * (1 - fade**2) / 2
+    relative = noise(SHIFT, _SHIFT_NOISE**2 * seconds) + noise(BURST, _BURST_NOISE**2 * fresh)
+    absolute = noise(BURST, _RUSH**2 * fresh)
+    absolute[:, EXCESS, EXCESS] += _JUMP**2
+    return switching, transition, relative, absolute
