@@ -126,7 +126,12 @@ def test_no_control_reaches_the_terminal_and_a_stale_count_is_left_out(url, flag
         (b'{"groups": [{}]}', 200, {}, "does not answer as a source does"),
         (b"", 404, {}, "has no /api/v1/groups"),
         (b"", 302, {"Location": "/elsewhere"}, "HTTP status 302"),
-        (gzip.compress(b"{}")[1:], 200, {"Content-Encoding": "gzip"}, "no valid HTTP answer"),
+        (
+            gzip.compress(b"{}", mtime=0)[1:],
+            200,
+            {"Content-Encoding": "gzip"},
+            "no valid HTTP answer",
+        ),
     ],
 )
 def test_a_server_that_is_no_source(body, code, headers, said):
