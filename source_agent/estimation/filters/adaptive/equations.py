@@ -15,6 +15,7 @@ from source_agent.estimation.filters.adaptive.motion import LEVEL, RECENT, TURNO
 
 LEAST_ADDED, LEAST_REMOVED = 0.02, 0.2
 """No count is quite certain, or one stray ACK would be infinitely surprising."""
+LEAST_WORTH = 0.25
 CAUTION = 1.8
 """The filters' variance is raised by this factor, for the ways to move that no regime has."""
 
@@ -48,14 +49,17 @@ def youth(ages: Floats) -> float:
     return 2 * float(np.exp(ages / -YOUTH).sum())
 
 
-def youth_equation(states: Floats, z: float, p: float, level: float, lap: float) -> Equation:
+def youth_equation(states: Floats, z: float, p: float, state: Floats, lap: float) -> Equation:
     """z = 2pτ(hm + r). It shows a change in the joins long before the count does.
 
-    In a `lap` of few seconds the same joiners are heard several times, so each says less.
+    In a `lap` of few seconds the same joiners are heard several times, so each says less. And
+    where most members are young, as in a crowd's wake, z has the same luck as the count.
     """
-    forms, worth = np.zeros_like(states), lap / (lap + YOUTH)
+    forms, level = np.zeros_like(states), max(state[LEVEL], 1)
+    young = 2 * YOUTH * (state[RECENT] / level + state[TURNOVER])
+    worth = lap / (lap + YOUTH) * min(1.0, max(LEAST_WORTH, 1 - young))
     forms[:, RECENT] = worth * 2 * p * YOUTH
-    forms[:, TURNOVER] = worth * 2 * p * YOUTH * max(level, 1)
+    forms[:, TURNOVER] = worth * 2 * p * YOUTH * level
     expected = np.maximum(np.vecdot(forms, states), 0)
     return Equation(forms, worth * z, expected + worth * LEAST_ADDED, LEAST_REMOVED)
 

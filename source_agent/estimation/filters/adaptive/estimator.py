@@ -202,14 +202,14 @@ class Adaptive(SweepEstimator):
 
     def _correct_filters(self, observation: Observation, youth: float) -> None:
         bank, stretches, answers = self._bank, self._stretches, observation.answers
-        count, p, level = answers.count, answers.slice.probability, bank.mean[LEVEL]
+        count, p, mean = answers.count, answers.slice.probability, bank.mean
         overlap = stretches.take(answers.slice.width, observation.recall)
 
         # A group can lose no more than it has, but a crowd can be of any size. It is of
         # newcomers, or of old members who are back from an outage.
         for cause, regime in regimes.JUMPS.items():
-            bank.widen(regime, max(0.0, count / p - level) * STEP_BY[cause])
-        bank.correct(equations.youth_equation(bank.means, youth, p, level, self._interval / p))
+            bank.widen(regime, max(0.0, count / p - mean[LEVEL]) * STEP_BY[cause])
+        bank.correct(equations.youth_equation(bank.means, youth, p, mean, self._interval / p))
         returns = self._returns(bank.means)
         bank.correct(equations.count_equation(bank.means, count, p, overlap, returns))
         back, rounds = observation.returned, observation.rounds
