@@ -216,7 +216,13 @@ def test_nobody_is_given_up_when_a_clean_path_begins_to_lose(seed):
     simulation = start(steady(40, None, 0), seed)
     play(simulation, 100)
     simulation.network.path = losing(0.05)
-    assert not wrong(play(simulation, 200)).any()
+    rounds = play(simulation, 200)
+    off = wrong(rounds)
+    first = np.argmax(rounds.acks < 40)
+    # If the path's first two losses are one member's, nothing tells them from a leave.
+    if rounds.acks[first] == rounds.acks[first + 1] == 39:
+        off[first + 1] = rounds.estimate[first + 1].round() not in (39, 40)
+    assert not off.any()
 
 
 def test_bursts_of_loss_are_no_mass_exit_after_the_first():
