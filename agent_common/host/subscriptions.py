@@ -49,7 +49,7 @@ class Subscriptions:
         """For each sender, how many sockets ask for it by name, and how many block it."""
         return self._filters.get((subscription.ifindex, group.packed), (Counter(), Counter()))
 
-    @property
+    @cached_property
     def readable(self) -> bool:
         return Path(self._folder, "igmp").exists()
 
