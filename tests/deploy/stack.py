@@ -74,15 +74,30 @@ class Stack:
 
     def remove(self):
         """By label and not by `down`, which would miss what a failed build or `up` left."""
-        if containers := docker("ps", "--all", "--quiet", *self._ours).split():
-            docker("rm", "--force", "--volumes", *containers)
-        for kind in ("network", "volume"):
-            if found := docker(kind, "ls", "--quiet", *self._ours).split():
-                docker(kind, "rm", *found)
+        # One at a time, for the reason in _remove_network.
+        for container in docker("ps", "--all", "--quiet", *self._ours).split():
+            docker("rm", "--force", "--volumes", container)
+        for volume in docker("volume", "ls", "--quiet", *self._ours).split():
+            docker("volume", "rm", volume)
+        for network in docker("network", "ls", "--quiet", *self._ours).split():
+            _remove_network(network)
 
     @property
     def _ours(self):
         return "--filter", f"label=com.docker.compose.project={self.name}"
+
+
+def _remove_network(network):
+    """Docker can miscount a network's endpoints when many containers come or go at once.
+
+    It then keeps the empty network until it restarts: https://github.com/moby/moby/issues/43286.
+    """
+    assert json.loads(docker("network", "inspect", network))[0]["Containers"] == {}
+    done = subprocess.run(["docker", "network", "rm", network], capture_output=True, text=True)
+    if "has active endpoints" in done.stderr:
+        print(f"\nDocker keeps the empty network {network}: restart Docker, then remove it.")
+    else:
+        assert done.returncode == 0, done.stderr
 
 
 @contextmanager
