@@ -17,7 +17,7 @@ dist: | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-deps --no-compile --only-binary :all: --require-hashes \
 		--target build/bundled --requirement onefile/bundled.txt
 	$(BIN)/python -m onefile.build dist/headcount-receiver.pyz build/bundled
-	cd dist && sha256sum * | tee SHA256SUMS
+	cd dist && sha256sum *.whl *.pyz > SHA256SUMS && cat SHA256SUMS
 
 test: lint
 	$(PYTEST) -m "not slow"
