@@ -52,9 +52,10 @@ class Listener:
         self._timer: asyncio.TimerHandle | None = None
         self._overdue: asyncio.TimerHandle | None = None
 
-    async def stop(self) -> None:
+    def close(self) -> list[asyncio.Task[None]]:
+        """Leave at once, so that no cancellation can come between. Returns the tasks to cancel."""
         self.membership.close()
-        await self._hang_up()
+        return self._hang_up()
 
     async def check(self, now: float, table: Subscriptions) -> None:
         """Join if the network allows, and mend what has broken. Raises SetupError."""
@@ -62,18 +63,16 @@ class Listener:
             return
         stream = await from_socket(sock)
         assert isinstance(stream, DatagramServer)
-        try:
-            await self._hang_up()
-        finally:
-            self._stream = stream
+        ended, self._stream = self._hang_up(), stream
         self._traffic = [asyncio.create_task(job(stream)) for job in (self._listen, self._reply)]
+        await cancel(ended)
 
-    async def _hang_up(self) -> None:
+    def _hang_up(self) -> list[asyncio.Task[None]]:
         for timer in filter(None, (self._timer, self._overdue)):
             timer.cancel()
         if self._stream:
             self._stream.close()
-        await cancel(self._traffic)
+        return self._traffic
 
     async def _listen(self, stream: DatagramServer) -> None:
         while True:

@@ -48,7 +48,7 @@ class Listeners(dict[Group, Listener]):
         for listener in stale:
             del self[listener.core.group]
             listener.membership.joining.interface.forget(listener.core.group)
-        await asyncio.gather(*(listener.stop() for listener in stale))
+        await cancel([task for listener in stale for task in listener.close()])
         new = [joining for group, joining in plans.items() if group not in self]
         added = [self._add(it, cores.get(it.group) or self._make_core(it)) for it in new]
         await self._check(added, Subscriptions())
@@ -68,10 +68,9 @@ class Listeners(dict[Group, Listener]):
         return self._table
 
     async def stop(self) -> None:
-        await cancel(self._keeper)
-        listeners = list(self.values())
+        traffic = [task for listener in self.values() for task in listener.close()]
         self.clear()
-        await asyncio.gather(*(listener.stop() for listener in listeners))
+        await cancel(self._keeper + traffic)
 
     async def _keep_joined(self) -> None:
         everyone = list(self.values())

@@ -56,6 +56,29 @@ async def test_a_cancelled_program_leaves_the_group(group):
     assert subscribed_on(Group.parse(group)) == []
 
 
+async def test_a_program_cancelled_while_it_joins_or_leaves_holds_nothing_either():
+    groups = [fresh_group(), fresh_group()]
+    receiver = Receiver(groups, interface="lo")
+
+    async def program():
+        async with receiver:
+            await asyncio.sleep(0)
+
+    await program()
+    before = asyncio.all_tasks(), open_files()
+    for turns in range(1, 100):
+        task = asyncio.create_task(program())
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        if not task.cancel():
+            break
+        await asyncio.wait([task])
+        assert task.cancelled()
+        assert not any(subscribed_on(Group.parse(group)) for group in groups), turns
+        assert (asyncio.all_tasks(), open_files()) == before, turns
+    assert task.result() is None
+
+
 def test_the_threaded_twin_starts_stops_and_starts_again_as_a_new_member(group, poller):
     receiver, threads = ThreadedReceiver(group, interface="127.0.0.1"), threading.active_count()
     with receiver:
