@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 from protocol.messages import Ack, StreamReport
 from source_agent.core.identity import Expected, name_key, usual_address
-from source_agent.estimation.census import Roll
+from source_agent.estimation.members import Roll
 
 MAX_LISTED = 10_000
 MAX_IN_ALL = 100_000

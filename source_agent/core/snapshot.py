@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from protocol.addresses import Group
 from protocol.errors import Drop
-from source_agent.estimation.census import Members
 from source_agent.estimation.evidence.reception import Streams
+from source_agent.estimation.members import Members
 
 
 class Brief(NamedTuple):

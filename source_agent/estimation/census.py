@@ -1,16 +1,14 @@
 """Everything that is learned about one group, from its samples.
 
 Each sample is compared with the ledger, yields trials of delivery, and corrects the estimator.
-An estimator may also doubt a sample that falls short. A doubted sample changes nothing:
-its slice is asked again, and the new answer takes its place.
+A sample may be doubted, because it falls short or looks like an outage. Nothing is learned from
+it: its slice is asked again, and the new answer takes its place.
 
 An estimator that is made for a sweep has two shortcuts. It rests while the group is asked whole
 (roll_call.py), and it takes calm rounds several at a time (backlog.py).
 """
 
-import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,15 +19,16 @@ from source_agent.estimation.evidence.churn import Churn
 from source_agent.estimation.evidence.delivery import Delivery, Trials, trials_against
 from source_agent.estimation.evidence.ledger import Ledger
 from source_agent.estimation.evidence.observation import Estimate, Observation
+from source_agent.estimation.evidence.outage import has_hole
 from source_agent.estimation.evidence.presence.beliefs import FIRST_LAPS, Presence
 from source_agent.estimation.evidence.presence.turn import turn_of
-from source_agent.estimation.evidence.sample import Codes, Floats, Offsets, Sample
+from source_agent.estimation.evidence.sample import Codes, Sample
 from source_agent.estimation.evidence.shares import Shares
 from source_agent.estimation.filters.interface import Estimator, Lap, Review, SweepEstimator
+from source_agent.estimation.members import Members, Roll
 from source_agent.estimation.refinement import Tally, refine
 from source_agent.estimation.roll_call import RollCall
 
-Z_95 = 1.96
 MAX_FOLLOWED, MAX_FOLLOWED_A_ROUND = 100_000, 20_000
 """Past either, a group's members are not followed one by one."""
 MAX_COHORTS, LEAST_P_FOR_COHORTS = 300_000, 2e-4
@@ -38,21 +37,6 @@ LEAST_DELIVERY = 0.9
 """Below it the luck of lost packets outweighs that of joins, and a young slice does not pay."""
 COUNTED_CHURN = 0.1
 """From this p up, joins and leaves are counted. Below it they are read from the ages."""
-
-
-class Members(NamedTuple):
-    """An estimate and its 95% interval: 0 ≤ low ≤ estimate ≤ high."""
-
-    estimate: float
-    low: float
-    high: float
-
-
-class Roll(NamedTuple):
-    """Every member that is known, in order of phase. A belief of 0.5 or more means present."""
-
-    phases: Offsets
-    beliefs: Floats
 
 
 class Census:
@@ -127,7 +111,7 @@ class Census:
         if self._roll_call and self._presence and self._last:
             count, variance = self._roll_call.estimate
             changes = 2 * self._presence.hazard * count * (time - self._last.time)
-            self._members = _interval(count, variance + changes)
+            self._members = Members.around(count, variance + changes)
             return
         self._clear_backlog()
         if self._time is not None:
@@ -139,9 +123,14 @@ class Census:
     def observe(self, sample: Sample) -> bool:
         """Take in a round. Returns whether it stands."""
         asked, last, roll_call = sample.answers.slice, self._last, self._roll_call
-        if roll_call and last and asked == last.answers.slice and roll_call.repeats(sample, last):
-            self._last = sample
-            return True
+        if roll_call and last and asked == last.answers.slice:
+            if not self._doubted and roll_call.repeats(sample, last):
+                self._last = sample
+                return True
+            if not self._doubted and roll_call.interrupted(sample, last):
+                self._doubted.append(sample)
+                self._members = roll_call.members.allowing(sample.answers.count, 0.0)
+                return False
         if self._sweeper and asked.width == RING and sample.answers.count <= MAX_FOLLOWED_A_ROUND:
             self._call_roll(sample, self._sweeper)
         elif not self._probes_in_vain(sample):
@@ -168,7 +157,9 @@ class Census:
             self._cohorts = None
             sweeper.rest()
         roll_call.observe(sample, turn)
-        self._members = _interval(*roll_call.estimate)
+        if sample.answers.count and self._doubted and not self._doubted[-1].answers.count:
+            roll_call.note_lost_poll()
+        self._members = roll_call.members
 
     def _resume_sampling(self) -> None:
         """Hand what the last whole round showed to the parts that rested."""
@@ -191,7 +182,7 @@ class Census:
         self._probed += p
         recall = self._ledger.recall(sample.answers.slice)
         self._ledger.record(sample, recall, recall.codes[:0])
-        self._members = _interval(0.0, (1 + 1 / p) / p)
+        self._members = Members.around(0.0, (1 + 1 / p) / p)
         return True
 
     def _observe_part(self, sample: Sample) -> bool:
@@ -221,15 +212,24 @@ class Census:
         self._note_young(sample, stands=not review.ask_again)
         if review.ask_again:
             self._doubted.append(sample)
-            if review.meanwhile:
-                self.shares.suppose(observation, codes, self._stood)
-                self._estimate, self._lap = review.meanwhile, None
-                self._show(sample.time, doubted=True)
+            self._show_doubt(observation, codes, review.meanwhile)
             return False
         self._try_delivery(sample)
         self._correct(sample, observation, codes)
         self._last_was_short = review.short
         return True
+
+    def _show_doubt(self, doubted: Observation, codes: Codes, meanwhile: Estimate | None) -> None:
+        """Whichever reading of the round is shown, the interval has room for both."""
+        before = self._members
+        if meanwhile and not has_hole(doubted):
+            self.shares.suppose(doubted, codes, self._stood)
+            self._estimate, self._lap = meanwhile, None
+            self._show(doubted.time, doubted=True)
+        if before and self._members:
+            count, p = doubted.answers.count, doubted.probability
+            alone = Members.around(count / p, count / p**2)
+            self._members = self._members.allowing(alone.low, before.high)
 
     def _note_young(self, sample: Sample, stands: bool) -> None:
         if not (sample.young and self._sweeper and self._follows_on(sample)):
@@ -329,7 +329,7 @@ class Census:
         if self._sweeper:
             least, most = self.shares.bounds()
             mean = min(most, max(least, mean))
-        self._members = _interval(mean, variance)
+        self._members = Members.around(mean, variance)
         return mean
 
     def _predict(self, time: float) -> None:
@@ -349,8 +349,3 @@ class Census:
         else:
             return
         self.delivery.observe(trials, sample.time)
-
-
-def _interval(mean: float, variance: float) -> Members:
-    margin = Z_95 * math.sqrt(max(0.0, variance))
-    return Members(mean, max(0.0, mean - margin), mean + margin)

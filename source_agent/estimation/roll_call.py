@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from protocol.sampling import RING
 from source_agent.estimation.evidence.delivery import Delivery
 from source_agent.estimation.evidence.observation import Estimate
+from source_agent.estimation.evidence.outage import silent_in_a_row
 from source_agent.estimation.evidence.presence.beliefs import Presence
 from source_agent.estimation.evidence.presence.turn import Silence, Status, Turn
 from source_agent.estimation.evidence.sample import Sample
 from source_agent.estimation.evidence.shares import Shares
+from source_agent.estimation.members import Members
 
 QUIET_ROUNDS, EMPTY_ROUNDS = 16, 64
 """How many unchanged rounds may wait to be taken in."""
@@ -23,6 +25,7 @@ TOLERANCE = 1.25
 class RollCall:
     def __init__(self, presence: Presence, delivery: Delivery, shares: Shares) -> None:
         self.estimate = Estimate(0.0, 0.0)
+        self.members = Members.around(*self.estimate)
         self.kept: list[Silence] = []
         """The silent members who are counted."""
         self._presence, self._delivery, self._shares = presence, delivery, shares
@@ -46,6 +49,11 @@ class RollCall:
         self._quiet += 1
         self._polls += sample.time == sample.polled_at
         return True
+
+    def interrupted(self, sample: Sample, last: Sample) -> bool:
+        """Whether a round looks like an outage, beside the one before."""
+        usual = 1 - self._delivery.ratio + self._presence.hazard * (sample.time - last.time)
+        return silent_in_a_row(last.answers.offsets, sample.answers.offsets, min(usual, 1.0))
 
     def catch_up(self, last: Sample) -> None:
         """Take in the rounds that were only tallied, of which `last` is the latest."""
@@ -84,6 +92,10 @@ class RollCall:
         waiting = presence.silent or (sample.time > sample.polled_at and self.estimate.mean > count)
         self._patience = 0 if waiting or not turn.gap else QUIET_ROUNDS if busy else EMPTY_ROUNDS
 
+    def note_lost_poll(self) -> None:
+        """Nobody answered the round before this one, and they had not left."""
+        self._presence.expect_bursts(1.0)
+
     def beliefs(self) -> Iterator[tuple[int, float]]:
         """Each silent member's phase, and a belief that is a half or more if it is counted."""
         kept = set(self.kept)
@@ -107,7 +119,17 @@ class RollCall:
         count = sample.answers.count + len(self.kept) + (round(late) if late > TOLERANCE else 0)
         error = sample.answers.count + likely + late - count
         self.estimate = Estimate(float(count), spread + late + error**2)
+        self.members = self._with_room_for_exits(self.members.estimate)
         self._due = self._shares.count_whole(self._sizes, [member.status for member in self.kept])
+
+    def _with_room_for_exits(self, before: float) -> Members:
+        """Many who fell silent at once are all there or all gone, and one turn cannot say which."""
+        count, kept = self.estimate.mean, set(self.kept)
+        together = [member for member in self._presence.silent if member.with_others]
+        low = count - sum(member in kept for member in together)
+        just_gone = sum(member.misses == 1 and member not in kept for member in together)
+        high = max(before, count + just_gone) if just_gone else count
+        return Members.around(*self.estimate).allowing(low, high)
 
 
 def _sizes(sample: Sample) -> dict[Status, int]:

@@ -7,7 +7,7 @@ import os
 
 import numpy as np
 
-from headcount.lab.audience import Audience
+from headcount.lab.audience import LONG_AGO, Audience
 from headcount.lab.network import Path
 from headcount.lab.results import Rounds
 from headcount.lab.simulator import Simulation
@@ -38,6 +38,18 @@ def following(sizes, lifetime=None, seed=1):
     """A group whose size runs straight between the points {time: size}."""
     rng = np.random.default_rng(seed)
     return Audience.following(list(sizes), list(sizes.values()), lifetime, rng)
+
+
+def losing(share):
+    """A path that loses this share in all, as much of it polls as ACKs."""
+    each_way = 1 - (1 - share) ** 0.5
+    return Path(poll_loss=each_way, ack_loss=each_way)
+
+
+def leaving(members, leavers, at):
+    """A still group, whose first few members leave at one time."""
+    leaves = np.where(np.arange(members) < leavers, at, np.inf)
+    return Audience(np.full(members, LONG_AGO), leaves, np.inf)
 
 
 def misses(rounds):

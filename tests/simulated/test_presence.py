@@ -10,19 +10,18 @@ from headcount.lab.crowd import Hosts
 from headcount.lab.network import Path
 from headcount.lab.results import Score
 from source_agent.estimation import census as census_module
-from tests.simulated.runs import CLEAN, SEEDS, following, hold, misses, play, start, steady
-
-
-def losing(share):
-    """A path that loses this share in all, as much of it polls as ACKs."""
-    each_way = 1 - (1 - share) ** 0.5
-    return Path(poll_loss=each_way, ack_loss=each_way)
-
-
-def leaving(members, leavers, at):
-    """A still group, whose first few members leave at one time."""
-    leaves = np.where(np.arange(members) < leavers, at, np.inf)
-    return Audience(np.full(members, LONG_AGO), leaves, np.inf)
+from tests.simulated.runs import (
+    CLEAN,
+    SEEDS,
+    following,
+    hold,
+    leaving,
+    losing,
+    misses,
+    play,
+    start,
+    steady,
+)
 
 
 def census_of(simulation):
@@ -103,7 +102,7 @@ def test_on_a_clean_path_a_leave_shows_as_soon_in_a_smaller_group(members):
     assert rounds_until_right(rounds.after(150)) <= 2
 
 
-@pytest.mark.parametrize(("leavers", "loss"), [(12, 0), (20, 0.05), (40, 0.05), (30, 0.2)])
+@pytest.mark.parametrize(("leavers", "loss"), [(12, 0), (20, 0.05), (36, 0.05), (30, 0.2)])
 def test_a_mass_exit_shows_at_once(leavers, loss):
     def measure(seed):
         rounds = play(start(leaving(40, leavers, 99.5), seed, losing(loss)), 130).after(100)

@@ -97,6 +97,10 @@ class Presence:
             self._surplus_noise += lap.gone + lap.missed
             self._surplus_exposure += (lap.heard + lap.gone) * gap
 
+    def expect_bursts(self, laps_a_round: float) -> None:
+        """For a while, many silences at once need more turns to pass for an exit."""
+        self._wary_until = self.laps + BURST_MEMORY * laps_a_round
+
     def pass_quietly(
         self, due: Mapping[str, int], laps: int, polls: int, seconds: float, delivery: Delivery
     ) -> None:
@@ -187,7 +191,7 @@ class Presence:
     ) -> None:
         burst = Trials(0, changes.missed, len(turn.gone)).burst
         if burst or changes.blips > 2:
-            self._wary_until = self.laps + BURST_MEMORY * turn.slice.probability
+            self.expect_bursts(turn.slice.probability)
         # Whoever answers two rounds of one poll heard that poll, so they say nothing of lost polls.
         tells = not burst and (turn.time == turn.polled_at or not measures_loss)
         pairs = dict(turn.due) if tells else {}

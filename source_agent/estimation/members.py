@@ -1,0 +1,32 @@
+"""What a census gives out: how many members, and which."""
+
+import math
+from typing import NamedTuple
+
+from source_agent.estimation.evidence.sample import Floats, Offsets
+
+Z_95 = 1.96
+
+
+class Members(NamedTuple):
+    """An estimate and its 95% interval: 0 ≤ low ≤ estimate ≤ high."""
+
+    estimate: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, mean: float, variance: float) -> "Members":
+        margin = Z_95 * math.sqrt(max(0.0, variance))
+        return cls(mean, max(0.0, mean - margin), mean + margin)
+
+    def allowing(self, low: float, high: float) -> "Members":
+        """With room for another reading of a round, which only the next can rule out."""
+        return Members(self.estimate, min(self.low, low), max(self.high, high))
+
+
+class Roll(NamedTuple):
+    """Every member that is known, in order of phase. A belief of 0.5 or more means present."""
+
+    phases: Offsets
+    beliefs: Floats
