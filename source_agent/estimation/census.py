@@ -63,6 +63,8 @@ class Census:
         self._probed = 0.0
         self._last: Sample | None = None
         self._doubted: list[Sample] = []
+        self._outage = False
+        """Whether the last of them looked like one."""
 
     @property
     def last_slice(self) -> Slice | None:
@@ -128,7 +130,7 @@ class Census:
                 self._last = sample
                 return True
             if not self._doubted and roll_call.interrupted(sample, last):
-                self._doubted.append(sample)
+                self._doubted, self._outage = [sample], True
                 self._members = roll_call.members.allowing(sample.answers.count, 0.0)
                 return False
         if self._sweeper and asked.width == RING and sample.answers.count <= MAX_FOLLOWED_A_ROUND:
@@ -212,7 +214,8 @@ class Census:
         self._note_young(sample, stands=not review.ask_again)
         if review.ask_again:
             self._doubted.append(sample)
-            self._show_doubt(observation, codes, review.meanwhile)
+            self._outage = has_hole(observation)
+            self._show_doubt(observation, codes, None if self._outage else review.meanwhile)
             return False
         self._try_delivery(sample)
         self._correct(sample, observation, codes)
@@ -222,7 +225,7 @@ class Census:
     def _show_doubt(self, doubted: Observation, codes: Codes, meanwhile: Estimate | None) -> None:
         """Whichever reading of the round is shown, the interval has room for both."""
         before = self._members
-        if meanwhile and not has_hole(doubted):
+        if meanwhile:
             self.shares.suppose(doubted, codes, self._stood)
             self._estimate, self._lap = meanwhile, None
             self._show(doubted.time, doubted=True)
@@ -343,6 +346,8 @@ class Census:
             trials = trials_against(self._doubted[-1], sample, sample.answers)
             if trials.burst:
                 self._estimator.note_burst()
+            if self._outage:
+                return  # it says nothing of the loss in other rounds
         # An estimator that sets a burst aside must not be corrected for it as well.
         elif self._last and sample.rechecked.count and not self._last_was_short:
             trials = trials_against(self._last, sample, sample.rechecked)

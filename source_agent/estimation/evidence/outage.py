@@ -15,8 +15,9 @@ from source_agent.estimation.evidence.sample import Offsets, among
 
 UNLIKELY = 1e-3
 """The chance below which a run is too long for members who fall silent one by one."""
-BY_ORDER = 0.1
-"""When nearly all are silent they may well lie side by side, and then the run says nothing."""
+BY_ORDER, ALL_BY_ORDER = 0.003, 0.1
+"""When most are silent, many lie side by side anyway. The chance of that must be below the one, or
+below the other if the run holds every silence."""
 FEWEST_ANSWERS = 3
 """Fewer cannot show whether they are spread over their slice."""
 
@@ -36,7 +37,7 @@ def silent_in_a_row(due: Offsets, heard: Offsets, usual: float) -> bool:
     if places * max(usual, elsewhere) ** run >= UNLIKELY:
         return False
     side_by_side = math.prod((len(silent) - n) / (everyone - n) for n in range(run))
-    return places * side_by_side < BY_ORDER
+    return places * side_by_side < (ALL_BY_ORDER if run == len(silent) else BY_ORDER)
 
 
 def has_hole(short: Observation) -> bool:
