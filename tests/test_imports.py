@@ -10,13 +10,14 @@ from tests.support import ROOT
 
 SHARED = {"agent_common", "protocol"}
 EVIDENCE, FILTERS = "source_agent.estimation.evidence", "source_agent.estimation.filters"
+TUNING = "source_agent.estimation.tuning"
 CORE = {"source_agent.core", "source_agent.estimation"}
 MAY_IMPORT = {
     "protocol": set(),
     "agent_common": {"protocol"},
     "receiver_agent": SHARED,
     "source_agent": SHARED,
-    EVIDENCE: {"protocol"},
+    EVIDENCE: {"protocol", TUNING},
     FILTERS: {"protocol", EVIDENCE},
     "source_agent.estimation": {"protocol"},
     "source_agent.core": {"protocol", "agent_common.throttle", "source_agent.estimation"},

@@ -5,8 +5,8 @@ from random import Random
 from protocol.messages import Poll
 from protocol.sampling import NOBODY, RING, Slice, width_for
 from source_agent.core.settings import Settings
-from source_agent.estimation.census import Census
-from source_agent.estimation.evidence.delivery import SHORT_LAP
+from source_agent.estimation.tuning import SHORT_LAP
+from source_agent.estimation.wanted import Wanted
 
 HOLD_TOLERANCE = 1.25
 """A poll is replaced before its hold is up if p should be this factor higher or lower."""
@@ -21,46 +21,43 @@ class Planner:
         self._rng = rng
         self._salt = rng.getrandbits(64)
         self._next_round = first_round
-        self._poll: Poll | None = None
         self._probability = 0.0
 
     def poll(
-        self, census: Census, probability: float, window: float, shape: float, settled: bool
+        self, wanted: Wanted, probability: float, window: float, shape: float, settled: bool
     ) -> Poll:
         """The next round's poll. `settled` lets it hold for several rounds."""
         # With everyone asked, a new salt changes nothing but to blind the ledger and the roll.
         independent = not self._settings.sweeps and probability < 1
-        asked, recheck = self._slices(census, probability, independent)
-        steady = settled and not census.doubted and not census.delivery.unsure
-        holds = self._settings.poll_every if steady else 1
+        asked, recheck = self._slices(wanted, probability, independent)
+        holds = self._settings.poll_every if settled and wanted.may_hold else 1
         timing = self._settings.interval, window, shape
-        self._poll = Poll(*self._ids, self._next_round, asked, *timing, holds, independent, recheck)
+        poll = Poll(*self._ids, self._next_round, asked, *timing, holds, independent, recheck)
         self._probability = probability
         self._next_round += 1
-        return self._poll
+        return poll
 
     def again(self, poll: Poll) -> Poll:
         """The same poll for the next round, for a group that is asked whole."""
         self._next_round += 1
         return Poll._make((*self._ids, self._next_round - 1, *poll[3:]))
 
-    def hold(self, census: Census, beat: int, probability: float) -> bool:
+    def hold(self, wanted: Wanted, probability: float) -> bool:
         """Let the last poll serve for the next round too, if it can."""
-        assert self._poll
         drift = max(probability / self._probability, self._probability / probability)
-        if beat >= self._poll.holds or census.doubted or drift > HOLD_TOLERANCE:
+        if wanted.retry or drift > HOLD_TOLERANCE:
             return False
         self._next_round += 1
         return True
 
-    def _slices(self, census: Census, probability: float, independent: bool) -> tuple[Slice, Slice]:
-        last = census.last_slice
-        if census.doubted:
-            return census.doubted, NOBODY
+    def _slices(self, wanted: Wanted, probability: float, independent: bool) -> tuple[Slice, Slice]:
+        last = wanted.last
+        if wanted.retry:
+            return wanted.retry, NOBODY
 
         # In a short lap every slice is soon asked again anyway.
         needs_recheck = last and (independent or probability < SHORT_LAP)
-        share = census.delivery.recheck_share if needs_recheck else 0.0
+        share = wanted.recheck if needs_recheck else 0.0
         # A budget covers the recheck. A pinned p is the main slice's alone.
         width = width_for(probability if self._settings.probability else probability / (1 + share))
 

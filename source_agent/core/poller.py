@@ -70,7 +70,7 @@ class Poller:
         target = self._sharing.target(None) if self._sharing else settings.target
         self._regulator = Regulator(target, shared=bool(self._sharing))
         # Whoever joins while a poll holds does not hear it, so only a poll a round finds the young.
-        asks_young = self._census.reads_young and settings.sweeps and settings.poll_every == 1
+        asks_young = self._census.wanted().young and settings.sweeps and settings.poll_every == 1
         self._young = YoungShare() if asks_young else None
         self._lateness = Lateness(settings.interval)
         self._planner = Planner(group.id, shared.source_id, settings, shared.rng, first_round)
@@ -195,8 +195,8 @@ class Poller:
             round_acks=self._round_acks,
             observed_at=self._observed_at,
             delivery=census.delivery.measured,
-            joins_per_second=census.churn.joins_per_second() if members else None,
-            mean_lifetime=census.churn.mean_lifetime() if members else None,
+            joins_per_second=census.lifetimes.joins_per_second() if members else None,
+            mean_lifetime=census.lifetimes.mean_lifetime() if members else None,
             labels=labels,
             streams=streams,
             degraded=census.shares.degraded if members and members.estimate >= 0.5 else None,
@@ -214,13 +214,13 @@ class Poller:
             same = (was.window, was.shape, was.origin) == (window, shape, origin)
             if same and was.slice.width == RING and not was.recheck.width:
                 return self._planner.again(was)
-        settled = not self._probing
+        settled, wanted = not self._probing, self._census.wanted()
         young = self._young if settled else None
         if young:
             target = None if self._pinned else self._regulator.target
-            young.plan(probability if self._census.reads_young else 1.0, target)
+            young.plan(probability if wanted.young else 1.0, target)
             probability *= 1 - young.load / target if target else 1
-        poll = self._planner.poll(self._census, probability, window, shape, settled)
+        poll = self._planner.poll(wanted, probability, window, shape, settled)
         age = min(now - self._polled_at, 2 * self._settings.interval)
         return poll._replace(
             origin=origin or poll.origin,
@@ -306,7 +306,10 @@ class Poller:
 
     def _holds_on(self, last: Round, probability: float) -> bool:
         """Whether the last poll reaches to the next round, and is still what we would ask."""
-        return not last.stops and self._planner.hold(self._census, last.beat + 1, probability)
+        beat = last.beat + 1
+        if last.stops or beat >= last.poll.holds:
+            return False
+        return self._planner.hold(self._census.wanted(), probability)
 
     def _keep_early(self, ack: Ack) -> None:
         """A heartbeat runs on the receiver's clock, and may come just before its round opens."""

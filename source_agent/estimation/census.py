@@ -24,10 +24,12 @@ from source_agent.estimation.evidence.presence.beliefs import FIRST_LAPS, Presen
 from source_agent.estimation.evidence.presence.turn import turn_of
 from source_agent.estimation.evidence.sample import Codes, Sample
 from source_agent.estimation.evidence.shares import Shares
+from source_agent.estimation.explanation import Explanation
 from source_agent.estimation.filters.interface import Estimator, Lap, Review, SweepEstimator
 from source_agent.estimation.members import Members, Roll
 from source_agent.estimation.refinement import Tally, refine
 from source_agent.estimation.roll_call import RollCall
+from source_agent.estimation.wanted import Wanted
 
 MAX_FOLLOWED, MAX_FOLLOWED_A_ROUND = 100_000, 20_000
 """Past either, a group's members are not followed one by one."""
@@ -42,7 +44,7 @@ COUNTED_CHURN = 0.1
 class Census:
     def __init__(self, estimator: Estimator) -> None:
         self.delivery = Delivery(swept=isinstance(estimator, SweepEstimator))
-        self.churn = Churn()
+        self.lifetimes = Churn()
         self.shares = Shares()
         self._estimator = estimator
         self._sweeper = estimator if isinstance(estimator, SweepEstimator) else None
@@ -80,10 +82,18 @@ class Census:
         )
         return self._sweeper is not None and fits and self.delivery.ratio >= LEAST_DELIVERY
 
-    @property
-    def doubted(self) -> Slice | None:
-        """The slice that the next round must ask again, if any."""
-        return self._doubted[-1].answers.slice if self._doubted else None
+    def wanted(self) -> Wanted:
+        retry = self._doubted[-1].answers.slice if self._doubted else None
+        may_hold = not retry and not self.delivery.unsure
+        recheck = self.delivery.recheck_share
+        return Wanted(self.last_slice, retry, recheck, self.reads_young, may_hold)
+
+    def explanation(self) -> Explanation | None:
+        """How the count after the last round came about."""
+        if not self._members:
+            return None
+        mode = "whole" if self._roll_call else "probing" if self._time is None else "sampled"
+        return Explanation(mode, "undecided" if self._doubted else "normal")
 
     def members(self) -> Members | None:
         return self._members
@@ -154,7 +164,7 @@ class Census:
                 self._presence = Presence(sample.time)
             turn = turn_of(sample, Observation(sample.answers, recall, 1.0), self.shares.names)
             self._roll_call = roll_call = RollCall(self._presence, self.delivery, self.shares)
-            self.churn.count_from(self._presence.turnover)
+            self.lifetimes.count_from(self._presence.turnover)
             self._ledger, self._time, self._lap, self._last_was_short = Ledger(), None, None, False
             self._cohorts = None
             sweeper.rest()
@@ -257,10 +267,10 @@ class Census:
         if self._cohorts:
             self._cohorts.step(self.delivery.ratio, settled=not self.delivery.unsure)
         self.shares.observe(sample, observation, codes, self._stood)
-        self.churn.departures.observe(observation, trials, self.delivery)
+        self.lifetimes.departures.observe(observation, trials, self.delivery)
         # Newcomers hear of a poll's later rounds from nobody, so those show too few of them.
         if not observation.since_poll:
-            self.churn.correct(observation)
+            self.lifetimes.correct(observation)
 
     def _follow_members(self, sample: Sample, observation: Observation, trials: Trials) -> None:
         recall, presence = observation.recall, self._presence
@@ -278,7 +288,7 @@ class Census:
         self._presence = presence
         p = sample.answers.slice.probability / sample.rounds
         counted = presence and p >= COUNTED_CHURN and presence.laps > 1
-        self.churn.count_from(presence.turnover if presence and counted else None)
+        self.lifetimes.count_from(presence.turnover if presence and counted else None)
 
     def _tally_lap(self, observation: Observation) -> None:
         presence, self._lap = self._presence, None
@@ -338,7 +348,7 @@ class Census:
     def _predict(self, time: float) -> None:
         if self._time is not None:
             self._estimator.predict(time - self._time)
-            self.churn.predict(time - self._time)
+            self.lifetimes.predict(time - self._time)
         self._time = time
 
     def _try_delivery(self, sample: Sample) -> None:

@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.evidence.proportion import Proportion
 from source_agent.estimation.evidence.sample import Answers, Floats, Sample, among
+from source_agent.estimation.tuning import SHORT_LAP
 
-SHORT_LAP = 0.25
-"""From this p up, a lap is so short that the ledger's trials count as fresh."""
 LEAST_DELIVERY = 0.1
 """The correction stops here, at a factor of ten."""
 DRIFT = 1.5e-7
