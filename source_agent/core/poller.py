@@ -15,12 +15,13 @@ from source_agent.core.budget import Limits, Regulator
 from source_agent.core.lateness import Lateness
 from source_agent.core.overload import Overload
 from source_agent.core.planner import Planner
+from source_agent.core.record import RoundRecord
 from source_agent.core.register import Register
 from source_agent.core.roster import Attendance, Room
 from source_agent.core.rounds import PINNED_LIMIT, Load, Round
 from source_agent.core.settings import Settings
 from source_agent.core.sharing import Sharing
-from source_agent.core.snapshot import Brief, Snapshot
+from source_agent.core.snapshot import Snapshot
 from source_agent.core.turns import CATCH_UP, Turn
 from source_agent.core.young import YoungShare
 from source_agent.estimation.census import Census
@@ -169,10 +170,18 @@ class Poller:
             return Attendance([], {}, None, "there is no count yet, or none at present")
         return self.register.read() if self.register else None
 
-    def brief(self) -> Brief:
-        members = self._census.members() if self._known else None
-        load = self._round_acks / self._settings.interval
-        return Brief(members, load, self._census.delivery.measured)
+    def record(self, now: float) -> RoundRecord:
+        """Of the round that has just ended."""
+        census = self._census
+        return RoundRecord(
+            self.group,
+            self._ended[-1].start,
+            now,
+            census.members() if self._known else None,
+            self._round_acks / self._settings.interval,
+            census.delivery.measured,
+            census.explanation(),
+        )
 
     def snapshot(self) -> Snapshot:
         census = self._census

@@ -2,20 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from protocol.addresses import Group
 from protocol.errors import Drop
 from source_agent.estimation.evidence.reception import Streams
 from source_agent.estimation.members import Members
-
-
-class Brief(NamedTuple):
-    """What is kept of every round. It costs far less than a Snapshot."""
-
-    members: Members | None
-    acks_per_second: float
-    delivery: float | None
 
 
 @dataclass(frozen=True)

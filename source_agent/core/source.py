@@ -8,7 +8,7 @@ import heapq
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from hmac import compare_digest
 from itertools import repeat
 from random import Random
@@ -31,6 +31,7 @@ from source_agent.core.identity import Expected
 from source_agent.core.overload import Overload
 from source_agent.core.poller import Poller, Shared
 from source_agent.core.receipts import ReceiptLimit
+from source_agent.core.record import RoundRecord, Sink
 from source_agent.core.roster import Attendance, Room
 from source_agent.core.rounds import Load, Round, Tally
 from source_agent.core.settings import Settings
@@ -85,8 +86,8 @@ class Source:
         """The address and port that each group's polls leave from, kept true by the caller."""
         self.dropped: Counter[Drop] = Counter()
         """Datagrams that could not be laid to any group."""
-        self.on_round: Callable[[Poller], object] | None = None
-        """Is shown each poller that has just ended a round."""
+        self.sinks: list[Sink] = []
+        """Each is given the record of every round, in this order."""
         self.keeps_roster = settings.roster
         self.expecting: set[Group] = set()
         """The groups in which some member is expected."""
@@ -157,8 +158,8 @@ class Source:
             if poll := poller.next_round(now, key, self.origins.get(poller.group), surge):
                 outgoing.append(Outgoing(poller.group, self._encode(poll, poller), is_poll=True))
             heapq.heapreplace(self._queue, (poller.deadline, poller.group.id))
-            if self.on_round and poller.rounds > rounds:
-                self.on_round(poller)
+            if self.sinks and poller.rounds > rounds:
+                self._publish(poller.record(now))
         if now >= self._tidy_at:
             self._tidy_at = now + self._interval
             # A route keeps its round in memory.
@@ -222,6 +223,15 @@ class Source:
         for poller in self._pollers.values():
             if poller.register:
                 poller.register.expect(members.get(poller.group, ()))
+
+    def _publish(self, record: RoundRecord) -> None:
+        for sink in self.sinks:
+            try:
+                sink(record)
+            except Exception as error:
+                name = getattr(sink, "__qualname__", type(sink).__qualname__)
+                message = "group %s: %s could not record a round: %r; counting goes on"
+                self._log.warn(f"sink {name}", record.ended_at, message, record.group, name, error)
 
     def _encode(self, message: Poll | Stop, poller: Poller) -> bytes:
         return encode(message, poller.key, self._keys.signer if self._keys else None)

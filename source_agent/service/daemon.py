@@ -4,7 +4,7 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Self
 
@@ -17,8 +17,7 @@ from protocol.addresses import Group
 from protocol.errors import SetupError
 from protocol.keys import Keyring
 from protocol.messages import MAX_INTERVAL
-from source_agent.core.poller import Poller
-from source_agent.core.snapshot import Snapshot
+from source_agent.core.record import RoundRecord
 from source_agent.core.source import Address, Outgoing, Source
 from source_agent.service.config import Config
 from source_agent.service.intake import Intake
@@ -27,9 +26,6 @@ from source_agent.service.network import Network
 from source_agent.service.source_specific import mind_source_specific
 from source_agent.web.routes import Routes
 from source_agent.web.view import View
-
-Witness = Callable[[Snapshot], float]
-"""Is shown each round as it ends, and returns the true size, for the history alone."""
 
 OPEN_FILES = 1024
 """For the lookout's sockets and the HTTP clients. Groups take none."""
@@ -40,9 +36,8 @@ log = logging.getLogger(__name__)
 class Daemon:
     """Takes its ports when it is made, or raises SetupError, and frees them after `with`."""
 
-    def __init__(self, config: Config, witness: Witness | None = None) -> None:
+    def __init__(self, config: Config) -> None:
         self._config = config
-        self._witness = witness
         self._intakes: dict[int, Intake] = {}
         self._reload_asked = asyncio.Event()
         keys = load_source_keys(config.key_file) if config.key_file else None
@@ -59,11 +54,11 @@ class Daemon:
         # Salts and the source's id must not be predictable from earlier polls.
         rng = random.SystemRandom()
         first_poll = time.monotonic() + time_needed(len(channels))
-        self._source = Source(list(channels), config.settings, rng, first_poll, keys)
-        self._source.expect(self._expected.members)
-        self._source.on_round = self._record
-        self._source.origins = self._network.origins
-        self._view = View(self._source, channels, lambda: self._network.kernel_drops)
+        self.source = Source(list(channels), config.settings, rng, first_poll, keys)
+        self.source.expect(self._expected.members)
+        self.source.sinks.append(self._keep_history)
+        self.source.origins = self._network.origins
+        self.view = View(self.source, channels, lambda: self._network.kernel_drops)
 
     def __enter__(self) -> Self:
         return self
@@ -74,7 +69,7 @@ class Daemon:
     async def run(self) -> None:
         """Count until cancelled."""
         self._announce()
-        respond = Routes(self._view).respond
+        respond = Routes(self.view).respond
         try:
             async with serving(self._listener, respond), asyncio.TaskGroup() as tasks:
                 self._open_intakes()
@@ -91,7 +86,7 @@ class Daemon:
         """Read the keys, line-ups and expected members again. A bad file changes nothing."""
         if self._config.key_file:
             try:
-                keys = self._source.keys = load_source_keys(self._config.key_file)
+                keys = self.source.keys = load_source_keys(self._config.key_file)
             except SetupError as error:
                 log.warning("keeping the old keys: %s", error)
             else:
@@ -104,7 +99,7 @@ class Daemon:
     async def _count_until_reloaded(self, tasks: asyncio.TaskGroup) -> None:
         before = self._listing.channels
         rounds = tasks.create_task(self._keep_rounds())
-        minding = tasks.create_task(mind_source_specific(before, self._source))
+        minding = tasks.create_task(mind_source_specific(before, self.source))
         self._listing = await self._next_listing()
         minding.cancel()
         channels = self._listing.channels
@@ -145,18 +140,18 @@ class Daemon:
             log.warning("keeping the old expected members: %s", error)
         else:
             log.info("expected members reloaded: %s", self._expected)
-        self._source.expect(self._expected.members)
+        self.source.expect(self._expected.members)
 
     def _count(self, groups: list[Group]) -> None:
-        self._source.count(groups, time.monotonic())
-        self._view.show({group: self._listing.channels[group] for group in groups})
+        self.source.count(groups, time.monotonic())
+        self.view.show({group: self._listing.channels[group] for group in groups})
 
     def _open_intakes(self) -> None:
         for version in self._network.sockets.keys() - self._intakes.keys():
             self._intakes[version] = Intake(self._network.sockets[version].socket, self._receive)
 
     async def _keep_rounds(self) -> None:
-        source = self._source
+        source = self.source
         while True:
             await asyncio.sleep(min(source.deadline - time.monotonic(), MAX_INTERVAL))
             # An ACK that is already in the socket was on time.
@@ -166,16 +161,15 @@ class Daemon:
             self._send(source.advance(time.monotonic()))
 
     def _receive(self, datagrams: Sequence[bytes], senders: Sequence[Address]) -> None:
-        self._send(self._source.receive(datagrams, time.monotonic(), senders))
+        self._send(self.source.receive(datagrams, time.monotonic(), senders))
 
     def _send(self, messages: list[Outgoing]) -> None:
         for message in messages:
             if not self._network.send(message):
-                self._source.send_failed(message)
+                self.source.send_failed(message)
 
-    def _record(self, poller: Poller) -> None:
-        truth = self._witness(poller.snapshot()) if self._witness else None
-        self._view.histories[poller.group].add(poller.brief(), time.monotonic(), truth)
+    def _keep_history(self, record: RoundRecord) -> None:
+        self.view.histories[record.group].add(record)
 
     def _announce(self) -> None:
         config, channels = self._config, self._listing.channels
@@ -189,7 +183,7 @@ class Daemon:
         if config.expect:
             log.info("expecting %s", self._expected)
         self._tell_notes()
-        _tell_keys(self._source.keys or Keyring([]))
+        _tell_keys(self.source.keys or Keyring([]))
         if not config.probability:
             most = config.budget * len(channels)
             self._network.check_buffers(min(most, config.total_budget or most))

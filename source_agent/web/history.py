@@ -8,12 +8,13 @@ from collections.abc import Iterable
 
 from pydantic import BaseModel
 
-from source_agent.core.snapshot import Brief
+from source_agent.core.record import RoundRecord
 from source_agent.web.cursor import Cursor
 
 MAX_ROUNDS = 900
 
 _COLUMNS = ("members", "low", "high", "acks_per_second", "delivery_ratio", "truth")
+_NO_COUNT = (math.nan,) * 3
 
 
 class Series(BaseModel):
@@ -41,13 +42,18 @@ class History:
         self._times = array("d")
         self._cells = array("f")
 
-    def add(self, brief: Brief, now: float, truth: float | None = None) -> None:
-        row = *(brief.members or (None, None, None)), brief.acks_per_second, brief.delivery, truth
-        self._cells.extend([math.nan if cell is None else cell for cell in row])
-        self._times.append(now)
+    def add(self, record: RoundRecord) -> None:
+        delivery = math.nan if record.delivery is None else record.delivery
+        self._cells.extend(record.members or _NO_COUNT)
+        self._cells.extend((record.acks_per_second, delivery, math.nan))
+        self._times.append(record.ended_at)
         self.cursor.changes += 1
         if len(self._times) > MAX_ROUNDS:
             del self._times[0], self._cells[: len(_COLUMNS)]
+
+    def note_truth(self, size: float) -> None:
+        """The group's true size in the last round, which only the demo knows."""
+        self._cells[-1] = size
 
     @property
     def latest_members(self) -> float:

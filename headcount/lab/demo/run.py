@@ -6,6 +6,7 @@ import signal
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from ipaddress import IPv4Address
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,7 +20,7 @@ from headcount.lab.demo.show import Show, make_room
 from headcount.lab.demo.view import LiveView, PlainView
 from protocol.addresses import Group, format_endpoint
 from protocol.errors import SetupError
-from source_agent.core.snapshot import Snapshot
+from source_agent.core.record import RoundRecord
 from source_agent.service.config import HTTP_PORT, Config
 from source_agent.service.daemon import Daemon
 
@@ -65,6 +66,7 @@ class Demo:
         try:
             await self._show.fill(self._viewers)
             with self._daemon(listen) as daemon:
+                daemon.source.sinks.append(partial(self._witness, daemon))
                 self._introduce(daemon.url)
                 self._view = self._open_view()
                 self._started, self._at_poll = time.monotonic(), self._show.audience.copy()
@@ -76,15 +78,16 @@ class Demo:
         finally:
             await self._show.empty()
 
-    def _witness(self, snapshot: Snapshot) -> float:
-        station = self._stations[snapshot.group]
+    def _witness(self, daemon: Daemon, record: RoundRecord) -> None:
+        """A sink that sets each round beside the truth."""
+        station, snapshot = self._stations[record.group], daemon.source.snapshot(record.group)
         # A round counts those who heard its poll, which left as the round before it ended.
         truth, self._at_poll[station] = self._at_poll[station], self._show.audience[station]
         elapsed = time.monotonic() - self._started
         self.score.add(Round(elapsed, station, truth, snapshot, self._show.act))
         if station == MATCH:
             self._view.show(self.score.latest)
-        return truth
+        daemon.view.histories[record.group].note_truth(truth)
 
     def _daemon(self, listen: tuple[str, int] | None) -> Daemon:
         with TemporaryDirectory() as folder:
@@ -94,7 +97,7 @@ class Demo:
                 counting = {"lineup": str(lineup), "interval": INTERVAL, "interface": "lo"}
                 ports = {"poll_port": self._poll_port, "ack_port": 0}
                 settings = counting | ports | {"listen": format_endpoint(host, port)}
-                return Daemon(Config.model_validate(settings), self._witness)
+                return Daemon(Config.model_validate(settings))
 
             if listen:
                 return serving_on(*listen)

@@ -51,6 +51,24 @@ def test_the_estimate_is_unknown_until_a_round_has_ended():
     assert bench.next_round().members == (0, 0, 0)
 
 
+def test_each_round_is_given_to_every_sink_even_after_one_that_raises(caplog):
+    def full_disk(record):
+        raise OSError("no space left")
+
+    bench, records = Bench(), []
+    bench.source.sinks += [full_disk, records.append]
+    for _ in range(3):
+        bench.give(bench.acks(range(7)))
+        bench.next_round()
+    assert [record[:3] for record in records] == [(GROUP, start, start + 1) for start in range(3)]
+    assert (records[-1].members, records[-1].acks_per_second) == (
+        bench.source.snapshot(GROUP).members,
+        7,
+    )
+    assert records[-1].explanation.mode == "whole"
+    assert caplog.text.count("full_disk could not record a round: OSError('no space left')") == 1
+
+
 def test_duplicate_and_late_acks_are_not_counted():
     bench = Bench()
     late = bench.acks([4, 3])

@@ -26,7 +26,7 @@ class Bench:
         self.now = time.monotonic()
         self.source = Source([], Settings(probability=1.0), Random(1), self.now)
         self.view = View(self.source, {}, lambda: 0)
-        self.source.on_round = lambda it: self.view.histories[it.group].add(it.brief(), self.now)
+        self.source.sinks.append(lambda it: self.view.histories[it.group].add(it))
         self.load(names)
         self.board = Board(self.view)
 

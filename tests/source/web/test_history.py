@@ -1,13 +1,17 @@
-from source_agent.core.snapshot import Brief, Members
+from source_agent.core.record import RoundRecord
+from source_agent.estimation.members import Members
 from source_agent.web.history import MAX_ROUNDS, History
 
-UNKNOWN = Brief(None, 0, None)
+
+def ended(now, members=None, load=0):
+    return RoundRecord("g", now - 1, now, members, load, None, None)
 
 
 def test_a_row_keeps_unknown_apart_from_zero():
     history = History("g")
-    history.add(UNKNOWN, now=1)
-    history.add(Brief(Members(0, 0, 3), 2.5, None), now=3, truth=0)
+    history.add(ended(1))
+    history.add(ended(3, Members(0, 0, 3), 2.5))
+    history.note_truth(0)
     assert history.series(wall_offset=100).model_dump() == {
         "group": "g",
         "time": [101, 103],
@@ -23,7 +27,7 @@ def test_a_row_keeps_unknown_apart_from_zero():
 def test_only_the_last_rounds_are_kept():
     history = History("g")
     for now in range(MAX_ROUNDS + 10):
-        history.add(UNKNOWN, now)
+        history.add(ended(now))
     series = history.series(wall_offset=0)
     assert series.time == list(range(10, MAX_ROUNDS + 10))
     assert series.truth is None
@@ -34,5 +38,5 @@ def test_only_the_last_rounds_are_kept():
 def test_a_trend_has_gaps_where_no_round_ended():
     history = History("g")
     for now, count in (10, 4.6), (11, 7), (30, 9):
-        history.add(Brief(Members(count, 0, 10), 0, None), now)
+        history.add(ended(now, Members(count, 0, 10)))
     assert history.members_at([9, 10.5, 12, 20, 30], within=2) == [None, 5, 7, None, 9]
