@@ -1,0 +1,28 @@
+"""Every metric that a daemon can serve has a row in the docs, and every such row a metric."""
+
+import re
+from types import SimpleNamespace
+
+from receiver_agent import metrics as receiver_metrics
+from source_agent.web.metrics import StatusCollector
+from tests.support import ROOT
+
+
+def documented(page):
+    """The metrics in the first column of the page's tables."""
+    cells = re.findall(r"^\| (`headcount_[^|]*)\|", (ROOT / "docs" / page).read_text(), re.M)
+    return set(re.findall(r"`(headcount_\w+)", "".join(cells)))
+
+
+def test_the_sources_metrics():
+    # Describing a family needs no group, and so includes those that a scrape would leave out.
+    families = StatusCollector(SimpleNamespace(groups=[], packets_dropped={}))._families()
+    served = {family.name + "_total" * (family.type == "counter") for family in families}
+    assert served == documented("metrics.md")
+
+
+def test_the_receivers_metrics(monkeypatch):
+    monkeypatch.setattr(receiver_metrics.Family, "__str__", lambda family: f"{family._name}\n")
+    watcher = SimpleNamespace(formats={}, packets={})
+    scrape = receiver_metrics.respond(SimpleNamespace(method="GET", path="/metrics"), {}, watcher)
+    assert set(scrape.body.decode().split()) == documented("receiver.md")
