@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
@@ -47,6 +48,19 @@ def imported_by(pattern):
     return names
 
 
+def module_graph():
+    """Each of the project's modules, with those of the project that it imports."""
+    packages = {package.partition(".")[0] for package in MAY_IMPORT} | {"benchmarks", "onefile"}
+    files = [file.relative_to(ROOT) for it in packages for file in ROOT.glob(f"{it}/**/*.py")]
+    modules = {".".join(f.with_suffix("").parts).removesuffix(".__init__"): f for f in files}
+    graph = {}
+    for module, file in modules.items():
+        # `from a import b` names either the module a.b, or something inside the module a.
+        names = imported_by(str(file))
+        graph[module] = {n if n in modules else n.rpartition(".")[0] for n in names} & set(modules)
+    return graph
+
+
 def inside(names, packages):
     return {name for name in names if any(f"{name}.".startswith(f"{p}.") for p in packages)}
 
@@ -56,6 +70,15 @@ def test_imports_point_one_way(package):
     names = imported_by(f"{package.replace('.', '/')}/**/*.py")
     ours = inside(names, {*MAY_IMPORT, "tests", "benchmarks"})
     assert ours == inside(names, {package, *MAY_IMPORT[package]})
+
+
+def test_no_modules_import_each_other():
+    graph = module_graph()
+    assert "protocol.errors" in graph["headcount.cli"]
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
 
 
 @pytest.mark.parametrize("core", CORES)

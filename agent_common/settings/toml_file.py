@@ -10,7 +10,7 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from agent_common.settings.values import MAX_ITEMS
+from agent_common.settings.limits import MAX_ITEMS
 from agent_common.text import read_text, shorten
 from protocol.errors import SetupError
 

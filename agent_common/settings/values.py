@@ -10,12 +10,9 @@ from typing import Any
 
 from agent_common.lineup import Selection, split_groups
 from agent_common.settings.layers import Given
+from agent_common.settings.limits import MAX_ITEMS, MAX_LINEUPS, MAX_TEXT
 from agent_common.text import shorten
 from protocol.errors import SetupError
-
-MAX_TEXT = 4096
-MAX_ITEMS = 20_000
-MAX_LINEUPS = 1000
 
 CURES = {
     "lineup": f"the paths of up to {MAX_LINEUPS} playlists",
