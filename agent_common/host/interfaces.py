@@ -8,7 +8,6 @@ interface that vanishes later.
 import errno
 import logging
 import socket
-import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -62,8 +61,6 @@ class Interface:
     """
 
     def __init__(self, choice: str | None, *, needs_address: bool = False) -> None:
-        if not sys.platform.startswith("linux"):
-            raise SetupError(f"live counting needs Linux, not {sys.platform}; use a Linux host")
         self.name, self._sender = _resolve(choice)
         self._needs_address = needs_address
         self._seen: dict[Group, _Seen] = {}

@@ -166,12 +166,6 @@ def test_bad_settings_are_refused_before_anything_starts(settings, message):
         Receiver(**{"group": "239.1.2.3", "interface": "lo"} | settings)
 
 
-def test_another_system_gets_a_clear_error(monkeypatch):
-    monkeypatch.setattr(sys, "platform", "darwin")
-    with pytest.raises(SetupError, match="needs Linux, not darwin"):
-        Receiver("239.1.2.3", interface="lo")
-
-
 def test_a_lineup_and_a_url_name_groups_whose_polls_keep_off_the_stream(tmp_path):
     first, second = (fresh_group().partition(":")[0] for _ in range(2))
     (file := tmp_path / "tv.txt").write_text(f"News,udp://{first}:7600\n")
