@@ -1,14 +1,15 @@
 import os
+from functools import cache
 
 import pytest
 from hypothesis import settings
 
-from tests.releases import has_history, install_first_release
+from tests.releases import FIRST, in_history, install
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-SLOW_FIXTURES = {"browser", "first_release", "network"}
+SLOW_FIXTURES = {"browser", "installed", "network"}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -29,8 +30,18 @@ def pytest_runtest_makereport(item, call):
 
 
 @pytest.fixture(scope="session")
-def first_release(tmp_path_factory):
-    """The variables with which a `headcount` process is the first release."""
-    if not has_history():
-        pytest.skip("needs git, and a clone with the first release in its history")
-    return install_first_release(tmp_path_factory.mktemp("first-release"))
+def installed(tmp_path_factory):
+    """A function from a version to the variables with which `headcount` is that release."""
+
+    @cache
+    def variables(version):
+        if not in_history(version):
+            pytest.skip(f"needs git, and a clone with release {version} in its history")
+        return install(version, tmp_path_factory.mktemp("release"))
+
+    return variables
+
+
+@pytest.fixture(scope="session")
+def first_release(installed):
+    return installed(FIRST)

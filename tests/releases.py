@@ -1,4 +1,7 @@
-"""The first release, installed from git history, to run beside today's code."""
+"""Earlier releases, installed from git history, to run beside today's code.
+
+To add one, write tests/compatibility/releases/VERSION.toml, with its commit and what it added.
+"""
 
 import shutil
 import subprocess
@@ -8,22 +11,43 @@ from pathlib import Path
 
 from tests.support import ROOT
 
-FIRST = tomllib.loads((ROOT / "tests/compatibility/first_release.toml").read_text())
+
+def _merged(older, newer):
+    """Tables are merged and lists are joined, as a release keeps all that earlier ones offered."""
+    if isinstance(older, dict):
+        return older | {key: _merged(older.get(key), value) for key, value in newer.items()}
+    return older + newer if isinstance(older, list) else newer
 
 
-def has_history():
-    commit = f"{FIRST['commit']}^{{commit}}"
+def _read_records():
+    files = (ROOT / "tests/compatibility/releases").glob("*.toml")
+    records, record = {}, {}
+    for file in sorted(files, key=lambda file: [*map(int, file.stem.split("."))]):
+        record = records[file.stem] = _merged(record, tomllib.loads(file.read_text("utf-8")))
+    return records
+
+
+RELEASES = _read_records()
+"""By version, from the oldest on: the release's `commit`, and all that it offers."""
+FIRST, LATEST = next(iter(RELEASES)), next(reversed(RELEASES))
+
+
+def in_history(version):
+    commit = f"{RELEASES[version]['commit']}^{{commit}}"
     found = shutil.which("git") and subprocess.run(
         ["git", "cat-file", "-e", commit], cwd=ROOT, capture_output=True
     )
     return bool(found) and found.returncode == 0
 
 
-def install_first_release(folder):
-    """Returns the variables with which a `headcount` process is that release."""
-    archive, target = Path(folder, "headcount.tar"), Path(folder, "installed")
-    export = "git", "archive", "--prefix=headcount/", "--output", archive, FIRST["commit"]
-    subprocess.run(export, cwd=ROOT, check=True)
+def install(version, folder):
+    """Returns the variables with which a `headcount` process is that release.
+
+    Several releases may share a folder.
+    """
+    archive, target = Path(folder, f"headcount-{version}.tar"), Path(folder, version)
+    export = "git", "archive", "--prefix=headcount/", "--output", archive
+    subprocess.run([*export, RELEASES[version]["commit"]], cwd=ROOT, check=True)
     offline = "--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"
     pip = sys.executable, "-m", "pip", "install", "--quiet", *offline
     subprocess.run([*pip, "--target", target, archive], check=True, capture_output=True)

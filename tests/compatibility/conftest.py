@@ -1,6 +1,6 @@
 import pytest
 
-from tests.releases import FIRST
+from tests.releases import RELEASES
 
 
 @pytest.fixture(params=["today", pytest.param("first", marks=pytest.mark.slow)])
@@ -12,5 +12,5 @@ def release(request):
 @pytest.fixture
 def key_file(tmp_path):
     path = tmp_path / "headcount.key"
-    path.write_text(FIRST["key-file"]["text"])
+    path.write_text(RELEASES["0.1.0"]["key-file"]["text"])
     return path

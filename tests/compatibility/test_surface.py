@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.releases import FIRST
+from tests.releases import RELEASES
 from tests.support import (
     PATIENCE,
     Process,
@@ -24,18 +24,22 @@ from tests.support import (
 )
 
 
-@pytest.mark.parametrize("command", FIRST["flags"])
+@pytest.mark.parametrize("command", RELEASES["0.1.0"]["flags"])
 def test_flags(release, command):
     shown = run(command, "--help", env=release)
     assert shown.returncode == 0
-    assert set(FIRST["flags"][command]) <= set(re.findall(r"^  (--[\w-]+)", shown.stdout, re.M))
+    assert set(RELEASES["0.1.0"]["flags"][command]) <= set(
+        re.findall(r"^  (--[\w-]+)", shown.stdout, re.M)
+    )
 
 
-@pytest.mark.parametrize("choice", FIRST["choices"], ids=lambda choice: choice["estimator"][0])
+@pytest.mark.parametrize(
+    "choice", RELEASES["0.1.0"]["choices"], ids=lambda choice: choice["estimator"][0]
+)
 @pytest.mark.parametrize("place", ["file", "variables"])
 def test_the_sources_keys_and_variables(release, key_file, choice, place):
-    with_keys = f"{key_file}, with {FIRST['key-file']['ids']}"
-    settings = FIRST["settings"] | choice | {"key-file": [str(key_file), with_keys]}
+    with_keys = f"{key_file}, with {RELEASES['0.1.0']['key-file']['ids']}"
+    settings = RELEASES["0.1.0"]["settings"] | choice | {"key-file": [str(key_file), with_keys]}
     values = {key: value for key, (value, _) in settings.items()}
     if place == "file":
         file = key_file.with_name("source.toml")
@@ -66,7 +70,7 @@ def test_the_variables_of_the_receiver_and_of_check(release, key_file):
         wait_for_metric(source.url, "headcount_degraded_ratio", 1)
         assert fetch(f"{daemon.url}/healthz") == "ok\n"
     report = run("check", "--duration", "0.1", env=variables).stdout
-    for fact in group, "lo (127.0.0.1)", "source 127.0.0.1", FIRST["key-file"]["ids"]:
+    for fact in group, "lo (127.0.0.1)", "source 127.0.0.1", RELEASES["0.1.0"]["key-file"]["ids"]:
         assert fact in report
     passive = variables | {"HEADCOUNT_PASSIVE": "1"}
     assert "passive" in run("check", "--duration", "0.1", env=passive).stdout
@@ -78,7 +82,9 @@ def test_the_library_and_its_loggers(release, key_file):
     program = Path(__file__).with_name("library_user.py")
     command = sys.executable, program, fresh_group(), fresh_group(), key_file
     options = {"env": environment(release), "timeout": PATIENCE, "text": True}
-    assert set(subprocess.check_output(command, **options).split()) == set(FIRST["loggers"])
+    assert set(subprocess.check_output(command, **options).split()) == set(
+        RELEASES["0.1.0"]["loggers"]
+    )
 
 
 def series(url):
@@ -95,20 +101,22 @@ def test_routes_fields_and_metrics(release):
         Process("swarm", *on_lo, "--members", 15, "--lifetime", "5s", env=release),
     ):
         for agent, url in ("source", source.url), ("receiver", one.url):
-            wanted = {(name, *labels) for name, labels in FIRST["metrics"][agent].items()}
+            wanted = {
+                (name, *labels) for name, labels in RELEASES["0.1.0"]["metrics"][agent].items()
+            }
             wait_for(lambda: wanted <= series(url), lambda: wanted - series(url))  # noqa: B023
             reasons = {sample.labels.get("reason") for sample in scrape(url).samples}
-            assert set(FIRST["reasons"][agent]) <= reasons
-            assert all(fetch(url + route) for route in FIRST["routes"][agent])
+            assert set(RELEASES["0.1.0"]["reasons"][agent]) <= reasons
+            assert all(fetch(url + route) for route in RELEASES["0.1.0"]["routes"][agent])
         status = fetch_json(f"{source.url}/api/v1/groups")
         history = fetch_json(f"{source.url}/api/v1/history?group={group}")
     for name, body in ("status", status), ("group", status["groups"][0]), ("history", history):
-        assert set(FIRST["fields"][name]) <= set(body)
+        assert set(RELEASES["0.1.0"]["fields"][name]) <= set(body)
 
 
-@pytest.mark.parametrize("estimator", FIRST["estimators"])
+@pytest.mark.parametrize("estimator", RELEASES["0.1.0"]["estimators"])
 def test_the_columns_of_a_simulation(release, estimator, tmp_path):
     flags = "--members", 50, "--duration", 20, "--estimator", estimator
     assert run("simulate", *flags, "--out", tmp_path / "out.csv", env=release).returncode == 0
     header = (tmp_path / "out.csv").read_text().splitlines()[0].split(",")
-    assert header[: len(FIRST["columns"])] == FIRST["columns"]
+    assert header[: len(RELEASES["0.1.0"]["columns"])] == RELEASES["0.1.0"]["columns"]
