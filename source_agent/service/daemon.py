@@ -21,7 +21,7 @@ from source_agent.core.record import RoundRecord
 from source_agent.core.source import Address, Outgoing, Source
 from source_agent.service.config import Config
 from source_agent.service.intake import Intake
-from source_agent.service.lookout import time_needed
+from source_agent.service.lookout import LOOKOUT_SECONDS
 from source_agent.service.network import Network
 from source_agent.service.source_specific import mind_source_specific
 from source_agent.web.routes import Routes
@@ -53,7 +53,7 @@ class Daemon:
         self._network.note_origins()
         # Salts and the source's id must not be predictable from earlier polls.
         rng = random.SystemRandom()
-        first_poll = time.monotonic() + time_needed(len(channels))
+        first_poll = time.monotonic() + LOOKOUT_SECONDS
         self.source = Source(list(channels), config.settings, rng, first_poll, keys)
         self.source.expect(self._expected.members)
         self.source.sinks.append(self._keep_history)

@@ -14,7 +14,7 @@ from protocol.addresses import Group
 from protocol.errors import SetupError
 from source_agent.core.source import Outgoing
 from source_agent.service.config import Config
-from source_agent.service.lookout import look_out
+from source_agent.service.lookout import look_out, worth_joining
 
 # The kernel charges about 800 bytes for an ACK, against twice the buffer size that it grants.
 BUFFER_BYTES_PER_ACK = 400
@@ -33,7 +33,7 @@ class Network:
         self._interfaces = Interfaces(config.interface, needs_address=True)
         self._interface_of: dict[Group, Interface] = {}
         self._unheard: dict[Group, Channel] = {}
-        """The groups on whose port the lookout has not listened yet. They get no polls."""
+        """The groups on whose port the lookout is still to listen. They get no polls."""
         self._looking = asyncio.Lock()
         self._warnings = ThrottledLog(log)
         self._failures: dict[Group, str] = {}
@@ -54,9 +54,8 @@ class Network:
                 interface.forget(group)
                 self.origins.pop(group, None)
                 self._failures.pop(group, None)
-        self._unheard = {
-            g: it for g, it in channels.items() if g in self._unheard or g not in before
-        }
+        unpolled = (it for g, it in channels.items() if g in self._unheard or g not in before)
+        self._unheard = {it.group: it for it in worth_joining(unpolled)}
         self._interface_of = wanted
 
     def close(self) -> None:
@@ -69,7 +68,7 @@ class Network:
         return sum(sock.kernel_drops for sock in self.sockets.values())
 
     async def look_out(self) -> None:
-        """Listen on the ports of the groups that can be reached, and have not been polled yet."""
+        """Listen on the ports of the groups that wait for it, and can be reached."""
         async with self._looking:
             if links := {
                 it: link for group, it in self._unheard.items() if (link := self.link(group))
