@@ -1,139 +1,160 @@
-"""One client's HTTP/1.1 connection. h11 reads and writes the protocol.
+"""One client's HTTP/1.1 connection.
 
-A turn of the event loop handles one event of at most READ_BYTES new bytes, so no client holds up
-the rounds. Nothing is read while an answer waits to be sent, and a request's body is dropped.
+It does one short step at a time, in the server's work queue: it parses at most READ_BYTES, or
+sends one piece of an answer. Nothing is read while an answer is under way, and no piece is sent
+until the kernel has taken the last.
 """
 
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
+from functools import partial
 from http import HTTPStatus
-from typing import NamedTuple, cast
-from urllib.parse import parse_qsl, unquote, urlsplit
+from typing import cast
 
 import h11
 
+from agent_common.http_clients import Clients
+from agent_common.http_messages import FAILED, Build, Content, Reply, Respond, Response
+from agent_common.http_requests import BadRequestError, Exchange
+from agent_common.http_work import Builds, WorkQueue
+
 READ_BYTES = 4096
-MAX_TARGET_BYTES = 8192
-MAX_HEAD_BYTES = 32 * 1024
+CONTINUE = h11.InformationalResponse(status_code=100, reason="Continue", headers=[])
 
 log = logging.getLogger(__name__)
 
 
-class Request(NamedTuple):
-    method: str
-    path: str
-    query: Mapping[str, str]
-    """Each name's first value."""
-    headers: Mapping[str, str]
-    """By their names in lower case."""
-
-
-class Response(NamedTuple):
-    body: bytes
-    headers: Mapping[str, str]
-    status: int = 200
-
-
-Respond = Callable[[Request], Response]
-Notice = Callable[[asyncio.Transport], None]
-
-
-def plain(line: str, status: int = 200, **headers: str) -> Response:
-    kind = {"Content-Type": "text/plain; charset=utf-8"}
-    return Response(f"{line}\n".encode(), kind | headers, status)
-
-
 class Connection(asyncio.BufferedProtocol):
-    def __init__(self, respond: Respond, active: Notice, closed: Notice) -> None:
-        """`active` is told of the start and of each request, and `closed` of the end."""
-        self._respond, self._active, self._closed = respond, active, closed
-        self._http = h11.Connection(h11.SERVER, max_incomplete_event_size=MAX_HEAD_BYTES)
+    def __init__(self, respond: Respond, clients: Clients, work: WorkQueue, builds: Builds) -> None:
+        self._respond, self._clients, self._work, self._builds = respond, clients, work, builds
         self._buffer = bytearray(READ_BYTES)
-        self._request: Request | None = None
-        self._bodiless = False
+        self._exchange = Exchange()
+        self._output: Iterator[bytes] = iter(())
         self._congested = False
+        self._blocked: Callable[[], None] | None = None
+        """The step to take once the kernel has room."""
+        self._lingering = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._active(self._transport)
+        self._transport.set_write_buffer_limits(0)
+        self._clients.renew(self._transport)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._closed(self._transport)
+        # The answer must not stay in memory until the garbage collector comes.
+        self._output, self._blocked = iter(()), None
+        self._builds.leave(self._built)
+        self._clients.forget(self._transport)
 
     def get_buffer(self, sizehint: int) -> bytearray:
         return self._buffer
 
     def buffer_updated(self, nbytes: int) -> None:
-        self._http.receive_data(bytes(self._buffer[:nbytes]))
         self._transport.pause_reading()
-        self._step()
+        if self._lingering:
+            self._then(self._transport.resume_reading)
+        else:
+            self._exchange.receive(bytes(self._buffer[:nbytes]))
+            self._then(self._read)
 
     def pause_writing(self) -> None:
         self._congested = True
 
     def resume_writing(self) -> None:
-        self._congested = False
-        asyncio.get_running_loop().call_soon(self._step)
+        step, self._blocked, self._congested = self._blocked, None, False
+        if step:
+            self._then(step)
 
-    def _step(self) -> None:
-        if self._transport.is_closing():
-            return
+    def _then(self, step: Callable[[], None]) -> None:
+        if self._congested:
+            self._blocked = step
+        else:
+            self._work.add(partial(self._if_open, step))
+
+    def _if_open(self, step: Callable[[], None]) -> None:
+        if not self._transport.is_closing():
+            step()
+
+    def _read(self) -> None:
         try:
-            event = self._http.next_event()
-            if isinstance(event, h11.Request):
-                self._bodiless = event.method == b"HEAD"
-                self._request = _read(event)
-                self._active(self._transport)
-        except (h11.RemoteProtocolError, ValueError):
+            request = self._exchange.read()
+        except BadRequestError as error:
             # Anyone can send these, so they are not logged.
-            self._send(plain("the request is malformed or too long", 400, Connection="close"))
+            self._start(error.response)
             return
-        if event is h11.NEED_DATA:
-            self._transport.resume_reading()
+        if request:
+            self._request = request
+            self._clients.renew(self._transport)
+            self._answer(self._respond)
             return
-        if isinstance(event, h11.EndOfMessage) and self._request:
-            self._send(self._answer(self._request))
-        if not self._congested:
-            asyncio.get_running_loop().call_soon(self._step)
+        if self._exchange.http.they_are_waiting_for_100_continue:
+            self._transport.write(self._exchange.http.send(CONTINUE))
+        self._transport.resume_reading()
 
-    def _answer(self, request: Request) -> Response:
+    def _answer(self, respond: Respond) -> None:
+        request = self._request
         try:
-            return self._respond(request)
+            answer = respond(request)
         except Exception:
             log.exception("cannot answer %s %s", request.method, request.path)
-            return plain("the answer could not be made; the log says why", 500)
-
-    def _send(self, response: Response) -> None:
-        bodiless, self._bodiless = self._bodiless, False
-        headers = {
-            "Server": "headcount",
-            "Date": time.strftime("%a, %d %b %Y %H:%M:%S GMT", time.gmtime()),
-            "Content-Length": str(len(response.body)),
-            **response.headers,
-        }
-        status = HTTPStatus(response.status)
-        head = h11.Response(status_code=status, reason=status.phrase, headers=[*headers.items()])
-        data = self._http.send(head)
-        if not bodiless:
-            data += self._http.send(h11.Data(response.body))
-        self._transport.write(data + self._http.send(h11.EndOfMessage()))
-        if self._http.our_state is self._http.their_state is h11.DONE:
-            self._http.start_next_cycle()
+            answer = FAILED
+        if isinstance(answer, Build):
+            self._builds.join(request.path, answer, self._built)
         else:
-            self._transport.close()
+            self._start(answer)
+
+    def _built(self, reply: Reply) -> None:
+        self._if_open(partial(self._answer, reply))
+
+    def _start(self, response: Response) -> None:
+        body = response.body
+        content = body if isinstance(body, Content) else Content.of(body)
+        self._clients.renew(self._transport)
+        self._clients.hold(self._transport, content.stored)
+        self._output = _encode(self._exchange, response, content)
+        self._then(self._write)
+
+    def _write(self) -> None:
+        self._clients.renew(self._transport)
+        if (data := next(self._output, None)) is None:
+            self._finish()
+        else:
+            self._transport.write(data)
+            self._then(self._write)
+
+    def _finish(self) -> None:
+        self._clients.release(self._transport)
+        http = self._exchange.http
+        if http.our_state is http.their_state is h11.DONE:
+            self._exchange = Exchange()
+            self._exchange.receive(http.trailing_data[0])
+            self._read()
+            return
+        # Closing with input unread would reset the connection, and the client could lose the
+        # answer. So the client closes first, as in RFC 9112, 9.6.
+        self._lingering = True
+        try:
+            self._transport.write_eof()
+        except OSError:
+            self._transport.abort()
+        self._transport.resume_reading()
 
 
-def _read(event: h11.Request) -> Request:
-    """Raises ValueError."""
-    if len(event.target) > MAX_TARGET_BYTES:
-        raise ValueError("the target is too long")
-    target, _, query = event.target.decode().partition("?")
-    path = target if target.startswith("/") else urlsplit(target).path or "/"
-    return Request(
-        event.method.decode(),
-        unquote(path),
-        dict(reversed(parse_qsl(query, keep_blank_values=True))),
-        {name.decode(): value.decode("latin-1") for name, value in event.headers},
-    )
+def _encode(exchange: Exchange, response: Response, content: Content) -> Iterator[bytes]:
+    headers = {
+        "Server": "headcount",
+        "Date": time.strftime("%a, %d %b %Y %H:%M:%S GMT", time.gmtime()),
+        "Content-Length": str(content.length),
+        **response.headers,
+    }
+    status, send = HTTPStatus(response.status), exchange.http.send
+    head = h11.Response(status_code=status, reason=status.phrase, headers=[*headers.items()])
+    pieces = iter(()) if exchange.bodiless else content.pieces
+    data = (send(h11.Data(piece)) for piece in pieces)
+    # The head travels with the first piece, so that a small answer is one packet.
+    yield send(head) + next(data, b"")
+    yield from data
+    # With a Content-Length, the end takes no bytes.
+    send(h11.EndOfMessage())

@@ -1,9 +1,4 @@
-"""An HTTP server that clients cannot wear out.
-
-It holds at most MAX_CONNECTIONS, and makes room by closing the one that has been quiet longest,
-so idle clients never lock out a scrape. A connection has TIMEOUT_SECONDS from its start, and
-from each request, to read the answer and send the next request whole.
-"""
+"""An HTTP server that clients cannot wear out, and that the rounds never wait for."""
 
 import asyncio
 import errno
@@ -12,12 +7,12 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from agent_common.http_connection import Connection, Respond
+from agent_common.http_clients import Clients
+from agent_common.http_connection import Connection
+from agent_common.http_messages import PIECE_BYTES, Respond
+from agent_common.http_work import Builds, WorkQueue
 from protocol.addresses import format_endpoint
 from protocol.errors import SetupError
-
-MAX_CONNECTIONS = 256
-TIMEOUT_SECONDS = 20.0
 
 
 def listen_on(host: str, port: int) -> socket.socket:
@@ -43,38 +38,18 @@ def url_of(listener: socket.socket) -> str:
 
 @asynccontextmanager
 async def serving(listener: socket.socket, respond: Respond) -> AsyncIterator[None]:
-    roll = _Roll()
+    # Connections inherit this. Without it the kernel would queue megabytes for each stuck client,
+    # and a slow client's progress would not show for as long.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, PIECE_BYTES)
+    # asyncio sets this only on sockets that it has made, and a last piece must not wait for an ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+    clients, work = Clients(), WorkQueue()
+    builds = Builds(work)
     server = await asyncio.get_running_loop().create_server(
-        lambda: Connection(respond, roll.renew, roll.forget), sock=listener
+        lambda: Connection(respond, clients, work, builds), sock=listener
     )
     try:
         yield
     finally:
         server.close()
-        roll.abort_all()
-
-
-class _Roll:
-    """The open connections, each with the timer that ends it. The quietest is first."""
-
-    def __init__(self) -> None:
-        self._timers: dict[asyncio.Transport, asyncio.TimerHandle] = {}
-
-    def renew(self, transport: asyncio.Transport) -> None:
-        self.forget(transport)
-        loop = asyncio.get_running_loop()
-        self._timers[transport] = loop.call_later(TIMEOUT_SECONDS, self._abort, transport)
-        if len(self._timers) > MAX_CONNECTIONS:
-            self._abort(next(iter(self._timers)))
-
-    def forget(self, transport: asyncio.Transport) -> None:
-        if timer := self._timers.pop(transport, None):
-            timer.cancel()
-
-    def abort_all(self) -> None:
-        for transport in list(self._timers):
-            self._abort(transport)
-
-    def _abort(self, transport: asyncio.Transport) -> None:
-        self.forget(transport)
-        transport.abort()
+        clients.abort_all()

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from agent_common.http_connection import Request, Response, plain
+from agent_common.http_messages import Request, Response, plain
 from protocol.addresses import Group
 from protocol.errors import Drop
 from receiver_agent.listener import Listener

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from pydantic import BaseModel
 
-from agent_common.http_connection import Request, Response
+from agent_common.http_messages import Request, Response
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from source_agent.web import metrics

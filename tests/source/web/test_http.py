@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from agent_common import http_server
-from agent_common.http_connection import plain
+from agent_common import http_clients, http_server
+from agent_common.http_messages import plain
 from protocol.errors import Drop
 from source_agent.web.metrics import PER_GROUP
 from source_agent.web.status import GroupStatus
@@ -116,31 +116,35 @@ def test_it_compresses_for_those_who_take_gzip(source, path, offer, taken):
 
 def test_idle_connections_past_the_cap_are_closed_and_never_lock_out_a_scrape(source):
     with ExitStack() as stack:
-        count = http_server.MAX_CONNECTIONS + 50
+        count = http_clients.MAX_CONNECTIONS + 50
         oldest, *_, newest = (stack.enter_context(connect(source)) for _ in range(count))
         assert ask(source, "/metrics").status == 200
-        oldest.settimeout(http_server.TIMEOUT_SECONDS / 2)
+        oldest.settimeout(http_clients.TIMEOUT_SECONDS / 2)
         assert oldest.recv(1) == b""
         newest.sendall(b"GET /healthz HTTP/1.0\r\n\r\n")
         assert b" 200 " in newest.recv(100)
 
 
 @pytest.mark.parametrize(
-    "junk",
-    [b"\x16\x03\x01\x02\x00\x01", b"GET /" + b"a" * 10_000, b"GET / HTTP/1.1\r\nno colon"],
+    ("junk", "status"),
+    [
+        (b"\x16\x03\x01\x02\x00\x01", b" 400 "),
+        (b"GET /%b HTTP/1.0" % (b"a" * 10_000), b" 414 "),
+        (b"GET / HTTP/1.1\r\nno colon", b" 400 "),
+    ],
     ids=["tls", "long", "header"],
 )
-def test_a_bad_request_is_refused_and_not_logged(source, junk):
+def test_a_bad_request_is_refused_and_not_logged(source, junk, status):
     said = source.output
     with connect(source) as client:
         client.sendall(junk + b"\r\n\r\n")
-        assert b" 400 " in client.recv(100)
+        assert status in client.recv(100)
     assert ask(source, "/healthz").status == 200
     assert source.output == said
 
 
 async def test_a_client_that_never_ends_its_request_is_cut_off(monkeypatch):
-    monkeypatch.setattr(http_server, "TIMEOUT_SECONDS", 0.2)
+    monkeypatch.setattr(http_clients, "TIMEOUT_SECONDS", 0.2)
     with http_server.listen_on("127.0.0.1", 0) as listener:
         async with http_server.serving(listener, lambda request: plain("ok")):
             reader, writer = await asyncio.open_connection(*listener.getsockname())
