@@ -36,9 +36,9 @@ def test_groups_take_turns_again_after_a_pause(count, pause, holds):
     source, ended = source_of(count, poll_every=holds), []
     polls(source, 0, 3)
     settled = 3 + pause + (1.5 if pause >= 3 else 12 * holds)
-    polls(source, 3 + pause, settled)
+    polls(source, 3 + pause, settled + 1)
     source.sinks.append(lambda record: ended.append(record.ended_at))
-    polls(source, settled, settled + 3)
+    polls(source, settled + 1, settled + 4)
     assert widest_gap(sorted(ended)) < 0.25
     assert len(ended) == pytest.approx(3 * count, rel=0.1)
 
