@@ -20,12 +20,15 @@ def compare(
     audience: Audience,
     path: Path,
     seed: int,
+    baselines: bool = True,
 ) -> Iterator[tuple[str, Score]]:
     """`first` is the run with `settings`. The other estimators get their own kind of sampling."""
     for name in ESTIMATORS:
         chosen = name == settings.estimator
         rounds = first if chosen else simulate(replace(settings, estimator=name, sampling=None))
         yield name, Score.of(rounds)
+    if not baselines:
+        return
 
     # The earlier schemes have no notion of a burst, so they get its mean as steady loss.
     ack_loss = 1 - (1 - path.ack_loss) * (1 - path.burst_rate * path.burst_loss)

@@ -1,8 +1,9 @@
 """The receiver's reply rule, for a whole audience at once.
 
 A member answers a round if it was there when the poll came and still is when the round begins.
-Three things that a real receiver does are left out: the cap on its reply rate, starting its age
-afresh after it has been cut off, and passing over a young slice that asks it a second time.
+Two things that a real receiver does are left out: the cap on its reply rate, and passing over a
+young slice that asks it a second time. Its age starts afresh after it has been cut off only if
+the caller says who heard each poll.
 """
 
 import math
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from headcount.lab.audience import Audience
 from protocol.codec import PERSONAL_END, PERSONAL_START, encode
 from protocol.keys import Key
-from protocol.messages import Ack, Poll, Stop, Young
+from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop, Young
 from protocol.sampling import MASK_64, MIX_LAST_SHIFT, MIX_STEPS, RING, Slice, mix
 
 Words = NDArray[np.uint64]
@@ -82,7 +83,10 @@ class Crowd:
         rng: np.random.Generator,
         status: Status | None = None,
         hosts: Hosts | None = None,
+        names: Callable[[Integers], list[str]] | None = None,
     ) -> None:
+        self._names = names
+        self._last_rounds: Integers | None = None
         self._audience = audience
         self._status = status
         self._hosts = hosts
@@ -96,6 +100,21 @@ class Crowd:
     def ids(self, members: Integers) -> Words:
         numbers = self._hosts.numbers[members] if self._hosts else members
         return mix_all(numbers.view(np.uint64) + self._first_id)
+
+    def present(self, now: float) -> Integers:
+        self._look_ahead(now)
+        audience, nearby = self._audience, self._nearby
+        return nearby[(audience.joins[nearby] <= now) & (audience.leaves[nearby] > now)]
+
+    def hear(self, poll: Poll, members: Integers, now: float) -> None:
+        """These members hear a poll. Those who had been cut off start their age afresh."""
+        if self._last_rounds is None:
+            self._last_rounds, self._since = np.full(len(self._since), -1), self._since.copy()
+        last, self._last_rounds[members] = self._last_rounds[members], poll.round
+        cut_off = members[(last >= 0) & (poll.round - last > CUT_OFF_POLLS * poll.holds)]
+        if len(cut_off):
+            # A hair earlier, so that rounding cannot make them young for the next poll too.
+            self._since[cut_off], self._arrivals = now - 1e-6, None
 
     def replies(self, poll: Poll, beat: int, polled_at: float) -> list[Iterator[Replies]]:
         """One round's replies to each slice that it asks, as batches in order of time.
@@ -111,6 +130,9 @@ class Crowd:
 
     def datagrams(self, poll: Poll, replies: Replies, key: Key | None = None) -> list[bytes]:
         """Replies to any of one source's rounds, encoded."""
+        if self._names and poll.wants_names:
+            named = zip(replies.tolist(), self._names(replies["member"]), strict=True)
+            return [encode(self._ack(poll, *it)._replace(name=name), key) for it, name in named]
         if key or self._status or not len(replies):
             return [encode(self._ack(poll, *reply), key) for reply in replies.tolist()]
         # Most ACKs differ only in phase and age. The rest is encoded once a kind, and copied.

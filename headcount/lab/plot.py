@@ -8,6 +8,7 @@ from headcount.lab.results import Rounds
 from source_agent.core.settings import Settings
 
 TRUTH, ESTIMATE, LOAD, BUDGET = "#222222", "#0072b2", "#009e73", "#d55e00"
+SENT = "#cc79a7"
 
 
 def plot(rounds: Rounds, settings: Settings, path: Path) -> None:
@@ -30,10 +31,12 @@ def plot(rounds: Rounds, settings: Settings, path: Path) -> None:
     error.axhline(0, color=TRUTH, linewidth=0.8)
     error.set(ylabel="estimate − truth")
 
-    load.plot(t, rounds.acks / settings.interval, color=LOAD, linewidth=0.5)
+    if rounds.sent.sum() > 1.01 * rounds.acks.sum():
+        load.plot(t, rounds.sent / settings.interval, color=SENT, linewidth=0.5, label="sent")
+    load.plot(t, rounds.acks / settings.interval, color=LOAD, linewidth=0.5, label="arrived")
     if not settings.probability:
         load.axhline(settings.budget, color=BUDGET, linestyle="--", linewidth=1, label="budget")
-        load.legend(frameon=False, loc="lower right")
+    load.legend(frameon=False, loc="lower right")
     load.set(ylabel="ACKs a second", xlabel=unit, ylim=(0, None))
 
     for axes in (size, error, load):

@@ -23,6 +23,7 @@ class Rounds(NamedTuple):
     estimate: Floats
     low: Floats
     high: Floats
+    sent: Floats
 
     @classmethod
     def collect(cls, rows: Iterable[Row]) -> "Rounds":
@@ -33,9 +34,9 @@ class Rounds(NamedTuple):
 
     def write_csv(self, file: TextIO) -> None:
         file.write(",".join(self._fields) + "\n")
-        for t, members, probability, acks, *band in zip(*self, strict=True):
+        for t, members, probability, acks, *band, sent in zip(*self, strict=True):
             cells = ",".join("" if math.isnan(value) else f"{value:.2f}" for value in band)
-            file.write(f"{t:.12g},{members:.0f},{probability:.6g},{acks:.0f},{cells}\n")
+            file.write(f"{t:.12g},{members:.0f},{probability:.6g},{acks:.0f},{cells},{sent:.0f}\n")
 
 
 class Score(NamedTuple):
@@ -49,6 +50,10 @@ class Score(NamedTuple):
     acks_per_round: float
     peak_acks: float
     """In any one round, the warm-up included."""
+    sent_per_round: float
+    peak_sent: float
+    uncounted: float
+    """The share of rounds with no estimate."""
 
     @classmethod
     def of(cls, rounds: Rounds) -> "Score":
@@ -62,6 +67,9 @@ class Score(NamedTuple):
             coverage=_mean(held[~np.isnan(scored.low)]),
             acks_per_round=_mean(scored.acks),
             peak_acks=float(rounds.acks.max()),
+            sent_per_round=_mean(scored.sent),
+            peak_sent=float(rounds.sent.max()),
+            uncounted=_mean(np.isnan(scored.estimate)),
         )
 
 

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from headcount.lab.audience import Audience
-from headcount.lab.crowd import Crowd, Hosts, Replies, Status
+from headcount.lab.crowd import REPLY, Crowd, Hosts, Replies, Status
+from headcount.lab.fleet import Fleet, Scenario
+from headcount.lab.links import Links
 from headcount.lab.network import Network, Path
 from protocol.addresses import Group
 from protocol.codec import decode
@@ -17,13 +19,15 @@ from source_agent.core.budget import LEAST_YOUNG_LIMIT
 from source_agent.core.rounds import PINNED_LIMIT
 from source_agent.core.settings import Settings
 from source_agent.core.snapshot import Snapshot
-from source_agent.core.source import Source
+from source_agent.core.source import Address, Outgoing, Source
 
 GROUP = Group.parse("239.255.0.1")
+SAME_TIME = 1e-4
+"""Seconds. The source's deadlines are sums, which rounding takes a little off the beat."""
 
 
 class Row(NamedTuple):
-    """One round. An estimate that is not known is NaN."""
+    """One interval, which as a rule is one round. An estimate that is not known is NaN."""
 
     t: float
     members: int
@@ -33,6 +37,8 @@ class Row(NamedTuple):
     estimate: float
     low: float
     high: float
+    sent: int
+    """Every ACK that left a member during the round, whether or not it arrived."""
 
 
 class Simulation:
@@ -46,48 +52,96 @@ class Simulation:
         seed: int,
         status: Status | None = None,
         hosts: Hosts | None = None,
+        scenario: Scenario | None = None,
     ) -> None:
         crowd_rng, network_rng = np.random.default_rng(seed).spawn(2)
         self.source = Source([GROUP], settings, Random(seed), now=0.0)
-        self.network = Network(path, network_rng)
-        self._audience = audience
-        self._crowd = Crowd(audience, crowd_rng, status, hosts)
+        self.fleet = fleet = Fleet(audience, hosts, scenario or Scenario(), seed)
+        self._links = Links(fleet, seed)
+        self.network = Network(path, self._links, network_rng)
+        self.sent: Replies = np.empty(0, REPLY)
+        """The replies that left their members in the last interval."""
+        status = fleet.status(status)
+        self._crowd = Crowd(fleet.audience, crowd_rng, status, fleet.hosts, fleet.names)
         self._interval = settings.interval
         self._unstoppable = PINNED_LIMIT if settings.probability else int(settings.target)
-        self._rounds = self._landed = self._young_landed = 0
-        self._begin_round()
+        if settings.roster or fleet.scenario.faults:
+            # The roster keeps each ACK's time, and under a fault any ACK's time may matter.
+            self._unstoppable = 0
+        self._intervals = self._arrived = self._landed = self._young_landed = 0
+        self._next_beat_at = math.inf
+        self._unanswered = False
+        self._advance(0.0)
 
     @property
     def snapshot(self) -> Snapshot:
         return self.source.snapshots()[0]
 
     def run(self, rounds: int) -> Iterator[Row]:
+        """A row for each interval, however many polls the source sends in it."""
         for _ in range(rounds):
-            start = self._start
-            acks = self._play_round()
-            self._begin_round()
-            snapshot = self.snapshot
-            members = snapshot.members or (math.nan,) * 3
-            yield Row(
-                start, int(self._audience.size_at(start)), snapshot.probability, acks, *members
-            )
+            # Multiplied and rounded, so that round 30 of 0.1 s is at 3 s exactly, as in a trace.
+            start = round(self._intervals * self._interval, 6)
+            self._intervals += 1
+            self._play_interval(end=round(self._intervals * self._interval, 6))
+            snapshot, truth = self.snapshot, int(self.fleet.audience.size_at(start))
+            estimate, low, high = snapshot.members or (math.nan,) * 3
+            acks, sent = self._arrived, len(self.sent)
+            yield Row(start, truth, snapshot.probability, acks, estimate, low, high, sent)
 
-    def _begin_round(self) -> None:
-        # Multiplied and rounded, so that round 30 of 0.1 s is at 3 s exactly, as a trace has it.
-        self._start = round(self._rounds * self._interval, 6)
-        self._rounds += 1
-        polls = self.source.advance(max(self._start, self.source.deadline))
-        if polls:
-            poll = decode(polls[0].data)
-            assert isinstance(poll, Poll)
-            self._poll, self._polled_at, self._beat = poll, self._start, 0
-        else:
-            self._beat += 1
-        self.network.begin_round(new_poll=bool(polls))
+    @property
+    def _next_event(self) -> float:
+        deadline = self.source.deadline
+        return self._next_beat_at if self._next_beat_at < deadline - SAME_TIME else deadline
 
-    def _play_round(self) -> int:
-        end, network = self.source.deadline, self.network
+    def _play_interval(self, end: float) -> None:
+        self._arrived = 0
+        while (now := self._next_event) < end - SAME_TIME:
+            self._play(until=now)
+            self._advance(now)
+        self._play(until=now if now < end + SAME_TIME else end)
+        self.sent = self.network.take_sent(until=end)
+        self._advance(end)
+
+    def _advance(self, now: float) -> None:
+        """Let the source do what is due, and begin a round if a poll calls for one."""
+        if self.source.deadline < now + SAME_TIME:
+            self._transmit(self.source.advance(max(now, self.source.deadline)), now)
+        if self._next_beat_at < now + SAME_TIME:
+            self._begin_round(self._beat + 1)
+
+    def _transmit(self, outgoing: list[Outgoing], now: float) -> None:
+        for message in (decode(it.data) for it in outgoing):
+            if isinstance(message, Stop):
+                self.network.send_stop(message, now)
+            else:
+                assert isinstance(message, Poll)
+                self._send_poll(message, now)
+
+    def _send_poll(self, poll: Poll, now: float) -> None:
+        self._poll, self._polled_at = poll, now
+        self.network.send_poll(poll, now)
+        # This goes through the whole audience, so it is done only where a fault can cut one off.
+        if self._links.lose_polls:
+            members = self._crowd.present(now)
+            self._crowd.hear(poll, members[self.network.heard(members)], now)
+        self._begin_round(beat=0)
+
+    def _begin_round(self, beat: int) -> None:
+        poll, self._beat, self._unanswered = self._poll, beat, True
+        holds_on = beat + 1 < poll.holds
+        self._next_beat_at = self._polled_at + (beat + 1) * self._interval if holds_on else math.inf
         self._landed = self._young_landed = 0
+        self.network.begin_round()
+
+    def _play(self, until: float) -> None:
+        if self._unanswered:
+            self._unanswered = False
+            self._answer(until)
+        self._deliver(until)
+
+    def _answer(self, end: float) -> None:
+        network = self.network
         slices = self._crowd.replies(self._poll, self._beat, self._polled_at)
         network.launch([batch for rest in slices if (batch := _next_batch(rest)) is not None])
         waiting = [(batch, rest) for rest in slices if (batch := _next_batch(rest)) is not None]
@@ -96,18 +150,23 @@ class Simulation:
             waiting.sort(key=lambda it: it[0]["due"][0])
             batch, rest = waiting.pop(0)
             self._deliver(until=min(float(batch["due"][0]), end))
-            if not network.passes_nothing_from(batch):
+            if network.silences(batch):
+                continue
+            if network.loses_every_ack:
+                network.lose(batch)
+            else:
                 network.launch([batch])
-                if (batch := _next_batch(rest)) is not None:
-                    waiting.append((batch, rest))
-        self._deliver(until=end)
-        return self._landed
+            if (batch := _next_batch(rest)) is not None:
+                waiting.append((batch, rest))
 
     def _deliver(self, until: float) -> None:
         """Hand the source each ACK that arrives before a time, and the members its stops."""
         network = self.network
         while due := int(network.arrivals.searchsorted(until)):
             datagrams = self._crowd.datagrams(self._poll, network.replies[:due])
+            senders: list[Address] = [()] * due
+            if self.source.keeps_roster:
+                senders = [(it, 0) for it in self.fleet.addresses(network.replies["member"][:due])]
             # A stop's time matters, so ACKs go one by one from where a round may be stopped.
             begin = 0
             safe = self._unstoppable - self._landed
@@ -116,16 +175,15 @@ class Simulation:
             safe = min(safe, int(young[room])) if len(young) > room else safe
             for end in range(min(due, max(1, safe)), due + 1):
                 now = float(network.arrivals[end - 1])
-                stops, begin = self.source.receive(datagrams[begin:end], now), end
+                stops = self.source.receive(datagrams[begin:end], now, senders[begin:end])
+                begin = end
                 if stops:
                     break
             network.land(begin)
+            self._arrived += begin
             self._landed += begin
             self._young_landed += int(young.searchsorted(begin))
-            for outgoing in stops:
-                stop = decode(outgoing.data)
-                assert isinstance(stop, Stop)
-                network.send_stop(stop, now)
+            self._transmit(stops, now)
 
 
 def _next_batch(batches: Iterator[Replies]) -> Replies | None:

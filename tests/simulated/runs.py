@@ -4,10 +4,12 @@ A bar is held on each of SEEDS seeds. `make bars` runs twenty, and shows the fig
 """
 
 import os
+from dataclasses import fields
 
 import numpy as np
 
 from headcount.lab.audience import LONG_AGO, Audience
+from headcount.lab.fleet import Scenario
 from headcount.lab.network import Path
 from headcount.lab.results import Rounds
 from headcount.lab.simulator import Simulation
@@ -21,7 +23,9 @@ LIFETIMES = (None, 1800.0)
 
 
 def start(audience, seed=1, path=CLEAN, status=None, hosts=None, **settings):
-    return Simulation(audience, Settings(**settings), path, seed, status, hosts)
+    """`settings` are the source's, and the scenario's: faults, sites, labels and releases."""
+    own = {it.name: settings.pop(it.name) for it in fields(Scenario) if it.name in settings}
+    return Simulation(audience, Settings(**settings), path, seed, status, hosts, Scenario(**own))
 
 
 def play(simulation, rounds):
