@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,15 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 
-from agent_common.text import parse_duration
 from headcount.commands.counting_options import counting_options, counting_settings
+from headcount.commands.fault_options import fault_options, parse_share, parse_time, take_scenario
 from headcount.commands.parameters import DURATION, Parsed
 from headcount.commands.trace_options import DEFAULT_DURATION, AudienceFlags, audience_options
 from headcount.lab import network
+from headcount.lab.audit import Audit
 from headcount.lab.comparison import compare
 from headcount.lab.results import WARM_UP, Rounds, Score
-from headcount.lab.simulator import Simulation
+from headcount.lab.simulator import Row, Simulation
 from protocol.errors import SetupError
 from source_agent.core.settings import Settings
 
@@ -28,18 +30,8 @@ MAX_ROUNDS = 5_000_000
 PLOT_FORMATS = ("", ".png", ".svg", ".pdf", ".jpg")
 
 
-def _parse_share(text: str) -> float:
-    try:
-        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        share = math.nan
-    if not 0 <= share <= 1:
-        raise SetupError(f"{text!r} is not a share from 0 to 1; write 0.1 or 10%")
-    return share
-
-
-SHARE = Parsed("SHARE", _parse_share)
-DELAY = Parsed("DURATION", lambda text: parse_duration(text, zero_allowed=True))
+SHARE = Parsed("SHARE", parse_share)
+DELAY = Parsed("DURATION", parse_time)
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -55,6 +47,8 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--burst-rate", type=SHARE, default="0", help="Rounds that have a burst of loss.")
 @click.option("--burst-loss", type=SHARE, default="0.8", help="ACKs that such a round loses.")
 @click.option("--duplicates", type=SHARE, default="0", help="ACKs that arrive twice.")
+@fault_options
+@click.option("--roster", is_flag=True, help="Keep a roster, and score who is named missing.")
 @click.option("--out", type=FILE, metavar="FILE.csv", help="Write a row for each round.")
 @click.option("--plot", type=FILE, metavar="FILE.png", help="Draw truth, estimate and ACK load.")
 @click.option("--compare", "comparing", is_flag=True, help="Score every estimator and baseline.")
@@ -62,6 +56,7 @@ def command(
     audience_flags: AudienceFlags,
     duration: float | None,
     seed: int,
+    roster: bool,
     out: Path | None,
     plot: Path | None,
     comparing: bool,
@@ -72,22 +67,26 @@ def command(
     \b
     headcount simulate --members 10000 --lifetime 30m --duration 20m --compare
     headcount simulate --trace viewers.csv --lifetime 30m --plot viewers.png
+    headcount simulate --members 3000 --duration 5m --lossy loss=50%,who=20%
     """
     path = network.Path(**{it: flags.pop(it) for it in network.Path._fields if it in flags})
-    settings = counting_settings(flags)
+    scenario = take_scenario(flags)
+    settings = replace(counting_settings(flags), roster=roster)
     # Found out now, and not after a long run.
     _check_writable([out, plot], audience_flags.trace)
     draw = _drawer(plot) if plot else None
     audience = audience_flags.build(duration, np.random.default_rng(seed))
     count = _round_count(duration or audience.duration, settings.interval)
 
-    def simulate(settings: Settings) -> Rounds:
-        console = Console(stderr=True)
-        rows = Simulation(audience, settings, path, seed).run(count)
-        bar = {"console": console, "transient": True, "disable": not console.is_terminal}
-        return Rounds.collect(track(rows, settings.estimator, count, **bar))  # type: ignore[arg-type]
+    def begin(settings: Settings) -> Simulation:
+        return Simulation(audience, settings, path, seed, scenario=scenario)
 
-    rounds = simulate(settings)
+    def simulate(settings: Settings) -> Rounds:
+        return _collect(begin(settings).run(count), settings.estimator, count)
+
+    simulation = begin(settings)
+    audit = Audit(simulation)
+    rounds = _collect(audit.follow(simulation.run(count)), settings.estimator, count)
     try:
         if out:
             with out.open("w", newline="") as file:
@@ -97,8 +96,18 @@ def command(
     except OSError as error:
         raise SetupError(f"cannot write the results: {error}; try another path") from None
     _summarise(Score.of(rounds), count, settings)
+    _summarise_audit(audit, int(WARM_UP * count))
     if comparing:
-        _tabulate(compare(rounds, settings, simulate, audience, path, seed), settings.interval)
+        scores = compare(rounds, settings, simulate, audience, path, seed, not scenario.faults)
+        _tabulate(scores, settings.interval)
+        if scenario.faults:
+            click.echo("The earlier schemes are left out: their models have no faults.")
+
+
+def _collect(rows: Iterable[Row], title: str, count: int) -> Rounds:
+    console = Console(stderr=True)
+    bar = {"console": console, "transient": True, "disable": not console.is_terminal}
+    return Rounds.collect(track(rows, title, count, **bar))  # type: ignore[arg-type]
 
 
 def _round_count(duration: float, interval: float) -> int:
@@ -138,8 +147,24 @@ def _summarise(score: Score, rounds: int, settings: Settings) -> None:
         rmse = f"RMSE {score.rmse:,.1f} ({_percent(score.rmse, score.mean_members)})"
         click.echo(f"  error     {rmse}, bias {score.bias:+,.1f}")
         click.echo(f"  interval  held the truth in {score.coverage:.0%} of rounds")
-    rate = score.acks_per_round / settings.interval
-    click.echo(f"  ACKs      {rate:,.1f} a second; {score.peak_acks:,.0f} in the busiest round")
+        if score.uncounted:
+            click.echo(f"  no count  in {score.uncounted:.1%} of rounds")
+    arrived = _load(score.acks_per_round / settings.interval, score.peak_acks)
+    sent = _load(score.sent_per_round / settings.interval, score.peak_sent)
+    click.echo(f"  ACKs      {arrived}")
+    if sent != arrived:
+        click.echo(f"  sent      {sent}")
+
+
+def _load(rate: float, peak: float) -> str:
+    return f"{rate:,.1f} a second; {peak:,.0f} in the busiest round"
+
+
+def _summarise_audit(audit: Audit, skipped: int) -> None:
+    if biases := audit.label_bias(skipped):
+        click.echo(f"  labels    bias {', '.join(f'{k} {v:+.1%}' for k, v in biases.items())}")
+    if not math.isnan(share := audit.falsely_missing_share(skipped)):
+        click.echo(f"  roster    named someone missing who was there in {share:.1%} of rounds")
 
 
 def _tabulate(scores: Iterable[tuple[str, Score]], interval: float) -> None:

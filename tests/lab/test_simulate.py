@@ -21,18 +21,32 @@ def simulate(folder, *flags):
 
 def test_out_has_a_row_a_round_and_no_estimate_while_probing(tmp_path):
     summary, rows = simulate(tmp_path, "--members", 500, "--duration", "30", "--interval", "500ms")
-    assert ",".join(rows[0]) == "t,members,probability,acks,estimate,low,high"
+    assert ",".join(rows[0]) == "t,members,probability,acks,estimate,low,high,sent"
     assert [float(row["t"]) for row in rows] == [n / 2 for n in range(60)]
     assert rows[0]["estimate"] == rows[0]["low"] == rows[0]["high"] == ""
     assert rows[-1]["members"] == "500"
     assert float(rows[-1]["estimate"]) == 500
     assert "RMSE" in summary
+    assert "sent" not in summary
 
 
 def test_the_seed_fixes_the_run(tmp_path):
     lossy = *CHURNING, "--poll-loss", "5%", "--jitter", "10ms", "--burst-rate", 0.05
     first, again, other = (simulate(tmp_path, *lossy, "--seed", seed) for seed in (3, 3, 4))
     assert first == again != other
+
+
+def test_faults_combine_and_the_summary_shows_what_was_sent(tmp_path):
+    flags = """
+        --members 30 --probability 1 --duration 12 --sites 3 --labels --roster
+        --blocked at=1,until=2 --blocked at=2,until=3,who=site-2 --releases 0.1.0=1/3
+        --blip at=3,length=1s,of=polls --pause at=4,length=1,who=host-1
+        --delay by=1s,who=10%,at=5,until=6 --restart at=7.9,who=50%
+    """
+    summary, rows = simulate(tmp_path, *flags.split())
+    assert [int(row["acks"]) for row in rows[:10]] == [30, 0, 20, 0, 29, 27, 33, 30, 15, 30]
+    assert [int(row["sent"]) for row in rows[:10]] == [30, 30, 30, 0, 29, 30, 30, 30, 15, 30]
+    assert all(word in summary for word in ("  sent  ", "site-3", "  roster  "))
 
 
 def test_a_log_is_timed_from_its_earliest_time(tmp_path):
@@ -67,6 +81,14 @@ def test_plot(tmp_path, name, magic):
         (("--duration", "365d"), "the limit is 5,000,000"),
         (("--out", "no/such/folder.csv"), "cannot write"),
         (("--plot", "run.doc"), ".png"),
+        (("--lossy", "50%"), "write it as loss=50%,who=20%"),
+        (("--blip", "at=3"), "has no length"),
+        (("--blip", "at=3,length=1,of=stops"), "write of=polls"),
+        (("--fades", "length=5,every=2"), "shorter than every"),
+        (("--blocked", "at=9,until=2"), "make until later"),
+        (("--blocked", "who=site-2"), "give more --sites"),
+        (("--delay", "by=1,who=north"), "names nobody"),
+        (("--releases", "0.1.0=60%,0.2.0=60%"), "add up to 120%"),
     ],
 )
 def test_refusals(flags, cause):
