@@ -9,8 +9,8 @@ from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
 from protocol.errors import SetupError
 from protocol.messages import StreamReport
-from receiver_agent.core import UNMEASURED, Verdict
 from receiver_agent.reading import HORIZON, SILENCE, Reading, Recent
+from receiver_agent.responder import UNMEASURED, Condition
 
 MAX_COUNT = 2**64
 
@@ -74,14 +74,14 @@ class Health:
     def keep_only(self, groups: Collection[Group]) -> None:
         self._troubles = {group: it for group, it in self._troubles.items() if group in groups}
 
-    def verdict(self, group: Group, now: float) -> Verdict:
+    def condition(self, group: Group, now: float) -> Condition:
         # The application comes first: it also knows what is lost past the interface.
         if not (reading := self._reported(group, now) or self.watched(group, now)):
             self._troubles.pop(group, None)
             return UNMEASURED
         lossy = (reading.loss or 0) * reading.maturity > self._max_loss
         self._tell(group, now, reading, "silent" if reading.silent else "lossy" if lossy else "")
-        return Verdict(StreamReport(reading.silent, reading.loss), reading.silent or lossy)
+        return Condition(StreamReport(reading.silent, reading.loss), reading.silent or lossy)
 
     def _reported(self, group: Group, now: float) -> Reading | None:
         with self._lock:

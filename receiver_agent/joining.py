@@ -10,7 +10,7 @@ from agent_common.host.netlink import IPAddress
 from agent_common.lineup import MAX_GROUPS, Channel, Listing, Selection
 from protocol.addresses import Group
 from protocol.errors import SetupError
-from receiver_agent.core import MAX_SOURCES
+from receiver_agent.gate import MAX_SOURCES
 
 
 @dataclass(frozen=True)

@@ -20,12 +20,15 @@ from protocol.addresses import POLL_PORT, Group
 from protocol.errors import SetupError
 from protocol.messages import check_label, check_name
 from receiver_agent.core import ReceiverCore
+from receiver_agent.gate import Gate
 from receiver_agent.health import Health
 from receiver_agent.joining import Joining, plan_joins, read_channels
 from receiver_agent.listeners import Listeners
+from receiver_agent.member import Member
 from receiver_agent.membership import POLLS_FROM_CURE
 from receiver_agent.reading import MAX_LOSS
-from receiver_agent.signatures import SignatureGate
+from receiver_agent.responder import Condition
+from receiver_agent.signatures import SignatureChecker
 
 if TYPE_CHECKING:
     from receiver_agent.watch.watcher import Watcher
@@ -36,7 +39,7 @@ MANY_STREAMS = 10
 log = logging.getLogger("receiver_agent")
 
 
-class _Member:
+class _Receiver:
     """What the two kinds of receiver share: everything but who runs the event loop."""
 
     def __init__(
@@ -87,7 +90,7 @@ class _Member:
         self._name = check_name(name or "")
         self._key_file = None if key_file is None else Path(key_file)
         self._keys = load_keys(self._key_file) if self._key_file else None
-        self._gate = SignatureGate()
+        self._checker = SignatureChecker()
         self._interfaces = Interfaces(interface)
         self._plans = self._plan(self._listing)
         self._listeners = Listeners(self._core_for, ThrottledLog(log))
@@ -113,14 +116,10 @@ class _Member:
             raise TypeError("report() needs degraded=, or received= and lost=")
         if degraded is ...:
             return
-        groups = list(self._plans) if group is None else self._groups_meant(str(group))
         if group is None:
             self._degraded, self._degraded_groups = bool(degraded), {}
         else:
-            self._degraded_groups |= dict.fromkeys(groups, bool(degraded))
-        for each in groups:
-            if listener := self._listeners.get(each):
-                listener.core.degraded = bool(degraded)
+            self._degraded_groups |= dict.fromkeys(self._groups_meant(str(group)), bool(degraded))
 
     def reload_keys(self) -> None:
         """Read the key file again. A bad one raises SetupError, and the old keys stay."""
@@ -128,7 +127,7 @@ class _Member:
             raise SetupError("there is no key file to reload; restart with one")
         self._keys = load_keys(self._key_file)
         for listener in list(self._listeners.values()):
-            listener.core.keys = self._keys
+            listener.core.gate.keys = self._keys
         log.info("keys reloaded: accepting %s", self._keys)
 
     async def _start(self) -> None:
@@ -186,23 +185,23 @@ class _Member:
                 await asyncio.to_thread(watcher.stop)
 
     def _core_for(self, joining: Joining) -> ReceiverCore:
-        core = ReceiverCore(
-            joining.group,
+        member = Member(
             int.from_bytes(os.urandom(8)),
             time.monotonic(),
-            keys=self._keys,
             label=self._label,
             name=self._name,
             passive=self._passive,
-            only_from=joining.only_from,
-            judge=functools.partial(self._health.verdict, joining.group),
-            gate=self._gate,
+            measure=functools.partial(self._condition, joining.group),
         )
-        core.degraded = self._degraded_groups.get(joining.group, self._degraded)
-        return core
+        gate = Gate(joining.group, self._keys, joining.only_from, self._checker)
+        return ReceiverCore(gate, member)
+
+    def _condition(self, group: Group, now: float) -> Condition:
+        stream, troubled = self._health.condition(group, now)
+        return Condition(stream, troubled or self._degraded_groups.get(group, self._degraded))
 
 
-class Receiver(_Member):
+class Receiver(_Receiver):
     """Counts as one member of each of its groups, for the length of an `async with` block."""
 
     async def __aenter__(self) -> Self:
@@ -213,7 +212,7 @@ class Receiver(_Member):
         await self._stop()
 
 
-class ThreadedReceiver(_Member):
+class ThreadedReceiver(_Receiver):
     """A Receiver in a thread of its own. Use it in a `with` block, or call `start` and `stop`."""
 
     _running: tuple[threading.Thread, Future[None]] | None = None

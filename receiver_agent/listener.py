@@ -17,8 +17,10 @@ from agent_common.host.subscriptions import Subscriptions
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import format_endpoint
 from protocol.errors import BadPacketError, Drop
-from protocol.messages import CUT_OFF_POLLS, Poll
-from receiver_agent.core import MAX_REPLIES_PER_SECOND, Address, ReceiverCore
+from protocol.messages import CUT_OFF_POLLS
+from receiver_agent.core import ReceiverCore
+from receiver_agent.gate import Address
+from receiver_agent.member import MAX_REPLIES_PER_SECOND
 from receiver_agent.membership import Membership
 from receiver_agent.signatures import SIGNATURE_CURE, BadSignatureError
 
@@ -87,23 +89,23 @@ class Listener:
     def _take(self, data: bytes, sender: Address) -> None:
         now = time.monotonic()
         try:
-            taken = self.core.receive(data, sender, now)
+            poll = self.core.receive(data, sender, now)
         except BadPacketError as error:
             if is_other_traffic(data):
-                advice = other_traffic(self.core.group, data)
+                advice = other_traffic(self.core.gate.group, data)
                 self._warn("other", "dropped a datagram from %s: %s; %s", sender[0], error, advice)
             else:
                 message = "dropped a datagram from %s: %s; %s"
                 topic = SIGNATURE_CURE if isinstance(error, BadSignatureError) else error.reason
                 self._warn(topic, message, sender[0], error, CURES.get(topic, topic))
             return
-        if isinstance(taken, Poll):
-            self._warnings.once("%s: hearing polls from %s", self.core.group, sender[0])
-            self.membership.heard(taken, now)
+        if poll:
+            self._warnings.once("%s: hearing polls from %s", self.core.gate.group, sender[0])
+            self.membership.heard(poll, now)
             # In a large group this host is seldom asked, and its trouble is still to be logged.
-            self.core.verdict(now)
+            self.core.responder.condition(now)
             if self.membership.joining.passive:
-                self._await_poll(taken.holds * taken.interval, CUT_OFF_POLLS, GRACE)
+                self._await_poll(poll.holds * poll.interval, CUT_OFF_POLLS, GRACE)
         self._set_timer()
 
     def _await_poll(self, period: float, looks: int, grace: float = 0.0) -> None:
@@ -115,7 +117,7 @@ class Listener:
     def _poll_missed(self, period: float, looks: int) -> None:
         """Either it was lost or the application has left, and the source must not confuse them."""
         if self.membership.is_deserted(self._recent_table()):
-            self.core.step_away()
+            self.core.responder.step_away()
         elif looks > 1:
             self._await_poll(period, looks - 1)
 
@@ -124,7 +126,7 @@ class Listener:
             self._set_timer()
             await self._due.wait()
             self._due.clear()
-            withheld = self.core.acks_withheld
+            withheld = self.core.responder.acks_withheld
             for data, address in self.core.advance(time.monotonic()):
                 try:
                     await stream.send(data, address)
@@ -133,7 +135,7 @@ class Listener:
                     _ = stream.exception
                 except OSError as error:
                     self._send_failed(format_endpoint(*address[:2]), error)
-            if self.core.acks_withheld > withheld:
+            if self.core.responder.acks_withheld > withheld:
                 message = "withholding ACKs past %g a second: polls are forged or too frequent"
                 self._warn("cap", message, MAX_REPLIES_PER_SECOND)
 
@@ -149,7 +151,7 @@ class Listener:
         self._warn("send", message, to, error.strerror)
 
     def _warn(self, topic: object, message: str, *args: object) -> None:
-        self._warnings.warn(topic, time.monotonic(), f"%s: {message}", self.core.group, *args)
+        self._warnings.warn(topic, time.monotonic(), f"%s: {message}", self.core.gate.group, *args)
 
 
 async def cancel(tasks: list[asyncio.Task[None]]) -> None:

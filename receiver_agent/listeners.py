@@ -44,10 +44,10 @@ class Listeners(dict[Group, Listener]):
         """Listen to just these from now on. A group that stays is the same member as before."""
         await cancel(self._keeper)
         stale = [it for group, it in self.items() if plans.get(group) != it.membership.joining]
-        cores = {listener.core.group: listener.core for listener in stale}
+        cores = {listener.core.gate.group: listener.core for listener in stale}
         for listener in stale:
-            del self[listener.core.group]
-            listener.membership.joining.interface.forget(listener.core.group)
+            del self[listener.core.gate.group]
+            listener.membership.joining.interface.forget(listener.core.gate.group)
         await cancel([task for listener in stale for task in listener.close()])
         new = [joining for group, joining in plans.items() if group not in self]
         added = [self._add(it, cores.get(it.group) or self._make_core(it)) for it in new]

@@ -23,11 +23,14 @@ SERIES: dict[str, tuple[str, Callable[[Listener], float]]] = {
     "hearing": ("1 while polls are arriving.", lambda it: it.membership.hearing),
     "degraded": (
         "1 while the ACKs report trouble.",
-        lambda it: it.core.verdict(time.monotonic()).degraded,
+        lambda it: it.core.responder.condition(time.monotonic()).degraded,
     ),
-    "polls_total": ("Polls accepted.", lambda it: it.core.polls),
-    "acks_total": ("ACKs handed to the kernel.", lambda it: it.core.acks),
-    "acks_withheld_total": ("ACKs held back by the rate cap.", lambda it: it.core.acks_withheld),
+    "polls_total": ("Polls accepted.", lambda it: it.core.gate.polls),
+    "acks_total": ("ACKs handed to the kernel.", lambda it: it.core.responder.acks),
+    "acks_withheld_total": (
+        "ACKs held back by the rate cap.",
+        lambda it: it.core.responder.acks_withheld,
+    ),
     "send_errors_total": ("ACKs that the kernel refused.", lambda it: it.send_errors),
     "joins_total": ("Times that the group was joined.", lambda it: it.membership.joins),
 }
@@ -60,7 +63,7 @@ def _answering(listeners: Mapping[Group, Listener]) -> Iterator[Family]:
     drops = Family("packets_dropped_total", "Datagrams that had no effect.")
     for group, listener in listeners.items():
         for reason in DROPS:
-            drops.add(group, listener.core.dropped[reason], reason=reason.value)
+            drops.add(group, listener.core.gate.dropped[reason], reason=reason.value)
     yield drops
 
 
@@ -68,7 +71,7 @@ def _streams(listeners: Mapping[Group, Listener]) -> Iterator[Family]:
     silent = Family("stream_silent", "1 while the host is subscribed, and no stream arrives.")
     loss = Family("stream_loss_ratio", "The share of the stream's packets lost in the last 15 s.")
     for group, listener in listeners.items():
-        if stream := listener.core.verdict(time.monotonic()).stream:
+        if stream := listener.core.responder.condition(time.monotonic()).stream:
             silent.add(group, stream.silent)
             if stream.loss is not None:
                 loss.add(group, stream.loss)

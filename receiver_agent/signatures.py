@@ -12,6 +12,7 @@ from collections.abc import Hashable, Mapping
 from protocol.codec import Signature, signature_of
 from protocol.errors import BadPacketError, Drop
 from protocol.signatures import PublicKey
+from receiver_agent.capped import put_capped
 
 MAX_FAILURES = 100
 """In a second, for all of a receiver's groups: so many from strangers, and as many from others."""
@@ -37,7 +38,7 @@ def claimed_signature(data: bytes, public: Mapping[int, PublicKey]) -> Signature
     return signature
 
 
-class SignatureGate:
+class SignatureChecker:
     def __init__(self) -> None:
         self._proven: dict[Hashable, None] = {}
         self._until = -math.inf
@@ -61,7 +62,4 @@ class SignatureGate:
 
     def trust(self, sender: Hashable) -> None:
         """For a sender whose address was inside what it signed."""
-        self._proven.pop(sender, None)
-        self._proven[sender] = None
-        if len(self._proven) > MAX_PROVEN:
-            del self._proven[next(iter(self._proven))]
+        put_capped(self._proven, sender, None, MAX_PROVEN)

@@ -28,6 +28,9 @@ MAY_IMPORT = {
 }
 CORES = [
     "receiver_agent/core.py",
+    "receiver_agent/gate.py",
+    "receiver_agent/member.py",
+    "receiver_agent/responder.py",
     "receiver_agent/schedule.py",
     "source_agent/core/**/*.py",
     "source_agent/estimation/**/*.py",

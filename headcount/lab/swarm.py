@@ -1,4 +1,4 @@
-"""The simulator's crowd behind a real receiver's socket.
+"""The simulator's crowd behind a real receiver's socket and gate.
 
 The swarm accepts and refuses polls as a receiver does, but has no cap on its replies: it sends
 whatever that many members would, for as long as one core keeps up.
@@ -15,13 +15,14 @@ import numpy as np
 from agent_common.throttle import ThrottledLog
 from headcount.lab.audience import Audience
 from headcount.lab.crowd import REPLY, Crowd, Replies, silenced_by
-from protocol.addresses import Group
-from protocol.codec import decode_signed
-from protocol.keys import Key, Keyring
-from protocol.messages import Poll, Stop
-from receiver_agent.core import MAX_SOURCES, Address, ReceiverCore, put_capped
+from protocol.keys import Keyring
+from protocol.messages import Stop
+from receiver_agent.capped import put_capped
+from receiver_agent.core import ReceiverCore
+from receiver_agent.gate import MAX_SOURCES, Address, Gate, Request
 from receiver_agent.joining import Joining
 from receiver_agent.listeners import Listeners
+from receiver_agent.responder import Responder
 
 BURST = 64
 """The most ACKs to one slice between two looks at the socket, where a stop may be waiting."""
@@ -58,10 +59,9 @@ class _Queue:
 class _Answering:
     """The crowd's side of one poll, over the rounds that it holds for."""
 
-    def __init__(
-        self, crowd: Crowd, poll: Poll, key: Key | None, sender: Address, heard_at: float
-    ) -> None:
-        self._crowd, self._poll, self._key, self._sender = crowd, poll, key, sender
+    def __init__(self, crowd: Crowd, request: Request, heard_at: float) -> None:
+        self._crowd = crowd
+        self._poll, self._sender, self._key = request
         self._heard_at = heard_at
         self._stop: Stop | None = None
         self._begin(beat=0)
@@ -76,8 +76,7 @@ class _Answering:
         return self._heard_at + (self._beat + 1) * self._poll.interval
 
     def stop(self, stop: Stop) -> None:
-        if stop.round >= self._poll.round:
-            self._stop = min(stop, self._stop or stop)
+        self._stop = min(stop, self._stop or stop)
 
     def take_due(self, now: float) -> Iterator[tuple[bytes, Address]]:
         if now >= self._end:
@@ -95,31 +94,28 @@ class _Answering:
         self._queues = [_Queue(batches) for batches in slices]
 
 
-class SwarmCore(ReceiverCore):
+class Swarm(Responder):
     """The audience's time 0 is the `now` at which this is made."""
 
-    def __init__(self, group: Group, crowd: Crowd, now: float, keys: Keyring | None) -> None:
-        super().__init__(group, receiver_id=0, now=now, keys=keys)
-        self.started = now
+    def __init__(self, crowd: Crowd, now: float) -> None:
+        self._started = now
         self._crowd = crowd
         self._answering: dict[int, _Answering] = {}
 
     @property
     def deadline(self) -> float:
-        return self.started + min((a.deadline for a in self._answering.values()), default=math.inf)
+        return self._started + min((a.deadline for a in self._answering.values()), default=math.inf)
 
-    def receive(self, data: bytes, sender: Address, now: float) -> Poll | Stop:
-        message = super().receive(data, sender, now)
-        if isinstance(message, Poll):
-            _, key = decode_signed(data, self.keys)
-            answering = _Answering(self._crowd, message, key, sender, now - self.started)
-            put_capped(self._answering, message.source_id, answering, MAX_SOURCES)
-        elif message.source_id in self._answering:
-            self._answering[message.source_id].stop(message)
-        return message
+    def follow(self, request: Request, now: float) -> None:
+        answering = _Answering(self._crowd, request, now - self._started)
+        put_capped(self._answering, request.poll.source_id, answering, MAX_SOURCES)
 
-    def advance(self, now: float) -> list[tuple[bytes, Address]]:
-        acks = [ack for a in self._answering.values() for ack in a.take_due(now - self.started)]
+    def stop(self, stop: Stop) -> None:
+        if answering := self._answering.get(stop.source_id):
+            answering.stop(stop)
+
+    def take_due(self, now: float) -> list[tuple[bytes, Address]]:
+        acks = [ack for a in self._answering.values() for ack in a.take_due(now - self._started)]
         self.acks += len(acks)
         return acks
 
@@ -128,10 +124,9 @@ async def play(audiences: Mapping[Joining, Audience], keys: Keyring | None, seco
     """Answer polls for so long, and log the true size now and then."""
     started = time.monotonic()
 
-    def core_for(joining: Joining) -> SwarmCore:
-        return SwarmCore(
-            joining.group, Crowd(audiences[joining], np.random.default_rng()), started, keys
-        )
+    def core_for(joining: Joining) -> ReceiverCore:
+        crowd = Crowd(audiences[joining], np.random.default_rng())
+        return ReceiverCore(Gate(joining.group, keys), Swarm(crowd, started))
 
     def members() -> str:
         now = min(seconds, time.monotonic() - started)
@@ -145,7 +140,8 @@ async def play(audiences: Mapping[Joining, Audience], keys: Keyring | None, seco
         while (left := started + seconds - time.monotonic()) > 0:
             await asyncio.sleep(min(left, REPORT_SECONDS))
             cores = [listener.core for listener in listeners.values()]
-            polls, acks = sum(core.polls for core in cores), sum(core.acks for core in cores)
+            polls = sum(core.gate.polls for core in cores)
+            acks = sum(core.responder.acks for core in cores)
             log.info(f"{members()}; {polls:,} polls heard, {acks:,} ACKs sent")
     finally:
         await listeners.stop()

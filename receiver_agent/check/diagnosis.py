@@ -16,8 +16,8 @@ from protocol.addresses import format_endpoint
 from protocol.errors import Drop
 from receiver_agent.check.survey import Findings, Survey
 from receiver_agent.check.way_back import WayBack
-from receiver_agent.core import MAX_REPLIES_PER_SECOND
 from receiver_agent.listener import CURES
+from receiver_agent.member import MAX_REPLIES_PER_SECOND
 from receiver_agent.membership import POLLS_FROM_CURE
 
 CAUSES = {
@@ -49,7 +49,7 @@ class Diagnosis:
     def kind(self) -> object:
         """Is equal for groups whose reports would differ only in the group and the figures."""
         cause = next(self.causes(), "").replace(str(self.group.address), "")
-        return self.verdict(), cause, self._found.link, bool(self._found.others)
+        return self.conclusion(), cause, self._found.link, bool(self._found.others)
 
     def facts(self) -> Iterator[tuple[str, str]]:
         found, named = self._found, self._joining.interface.name
@@ -79,7 +79,7 @@ class Diagnosis:
             yield "dropped", f"{found.others} from {sender}: not a Headcount message"
             yield "warning", other_traffic(self.group, data)
 
-    def verdict(self) -> str:
+    def conclusion(self) -> str:
         if not self._countable:
             by = " by every source" if any(not way.broken for way in self._ways) else ""
             return f"This host cannot be counted{by}. Likely causes, in order:"

@@ -45,7 +45,7 @@ class Report:
             yield f"{'channel':<11}{name}"
         for fact, value in diagnosis.facts():
             yield f"{fact:<11}{value}"
-        yield f"\n{diagnosis.verdict()}"
+        yield f"\n{diagnosis.conclusion()}"
         for number, cause in enumerate(diagnosis.causes(), start=1):
             yield f"{number:>3}. {cause}"
 

@@ -1,4 +1,4 @@
-"""Listens as a receiver would, through the same sockets and core, but is never counted."""
+"""Listens as a receiver would, through the same sockets and gate, but is never counted."""
 
 import math
 import selectors
@@ -12,13 +12,13 @@ from agent_common.host import kernel, sockets
 from agent_common.host.clashes import is_other_traffic
 from agent_common.host.interfaces import Link, NetworkDownError
 from agent_common.host.subscriptions import Subscription, Subscriptions
-from protocol.codec import MAX_DATAGRAM, decode_signed
+from protocol.codec import MAX_DATAGRAM
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Keyring
 from protocol.messages import Poll
 from receiver_agent.check.way_back import WayBack
-from receiver_agent.core import MAX_SOURCES, Address, ReceiverCore
 from receiver_agent.escort import Escort, applications
+from receiver_agent.gate import MAX_SOURCES, Address, Gate, Request
 from receiver_agent.joining import Joining
 
 MAX_KINDS_OF_DROP = 8
@@ -66,9 +66,9 @@ class Findings:
     other: tuple[bytes, str] = (b"", "")
     """How many datagrams were not Headcount's, and the last of them with its sender."""
 
-    def take(self, core: ReceiverCore, data: bytes, sender: Address) -> Poll | None:
+    def take(self, gate: Gate, data: bytes, sender: Address) -> Request | None:
         try:
-            poll = core.receive(data, sender, time.monotonic())
+            request = gate.vet(data, sender, time.monotonic())
         except BadPacketError as error:
             if is_other_traffic(data):
                 self.others, self.other = self.others + 1, (data, sender[0])
@@ -79,13 +79,14 @@ class Findings:
             if kind in self.drops or alike < MAX_KINDS_OF_DROP:
                 self.drops[kind] += 1
             return None
-        if not isinstance(poll, Poll):
+        if not isinstance(request, Request):
             return None
+        poll = request.poll
         if poll.source_id in self.sources:
             self.sources[poll.source_id].add(poll)
         elif len(self.sources) < MAX_SOURCES:
             self.sources[poll.source_id] = Heard(sender, poll)
-        return poll
+        return request
 
     def look_at_host(self, table: Subscriptions) -> None:
         if subscribed := applications(self.joining, table, None):
@@ -143,15 +144,15 @@ class Survey:
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0:
             for ready, _ in self._selector.select(left):
-                sock, found, core = ready.data
+                sock, found, gate = ready.data
                 with suppress(BlockingIOError):
                     data, sender = sock.recvfrom(MAX_DATAGRAM + 1)
-                    if not (poll := found.take(core, data, sender)):
+                    if not (request := found.take(gate, data, sender)):
                         continue
                     if sender not in self.ways_back and len(self.ways_back) < MAX_WAYS_BACK:
-                        self.ways_back[sender] = WayBack(core.group, sender)
+                        self.ways_back[sender] = WayBack(gate.group, sender)
                     if way := self.ways_back.get(sender):
-                        way.heard(poll, decode_signed(data, self.keys)[1])
+                        way.heard(request.poll, request.key)
 
     def _probe(self) -> bool:
         """Returns whether a receipt is still awaited."""
@@ -177,5 +178,5 @@ class Survey:
             stack.callback(escort.close)
         elif found.link:
             sockets.join(sock, group, found.link, joining.senders)
-        core = ReceiverCore(group, 0, time.monotonic(), keys=self.keys, only_from=joining.only_from)
-        self._selector.register(sock, selectors.EVENT_READ, (sock, found, core))
+        gate = Gate(group, self.keys, joining.only_from)
+        self._selector.register(sock, selectors.EVENT_READ, (sock, found, gate))

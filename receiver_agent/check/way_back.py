@@ -10,7 +10,7 @@ from protocol.codec import MAX_DATAGRAM, decode, encode
 from protocol.errors import BadPacketError
 from protocol.keys import Key, Keyring
 from protocol.messages import Poll, Probe, Receipt
-from receiver_agent.core import Address
+from receiver_agent.gate import Address
 
 RETRY_SECONDS = 0.2
 

@@ -42,7 +42,12 @@ def test_the_first_release_passes_over_a_young_slice(first_release):
         import sys
         from protocol.addresses import Group
         from receiver_agent.core import ReceiverCore
-        core = ReceiverCore(Group.parse("239.1.2.3"), 1, 0.0)
+        group = Group.parse("239.1.2.3")
+        if hasattr(ReceiverCore, "gate"):
+            from receiver_agent import gate, member
+            core = ReceiverCore(gate.Gate(group), member.Member(1, 0.0))
+        else:
+            core = ReceiverCore(group, 1, 0.0)
         core.receive(sys.stdin.buffer.read(), ("192.0.2.1", 7401), 0.0)
         print(len(core.advance(0.9)))"""
     everyone, young = Slice(1, 0, RING), Young(0, RING, age=1.0, shape=0.0)

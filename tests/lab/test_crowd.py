@@ -9,13 +9,15 @@ from hypothesis import strategies as st
 
 from headcount.lab.audience import Audience
 from headcount.lab.crowd import Crowd
-from headcount.lab.swarm import SwarmCore
+from headcount.lab.swarm import Swarm
 from protocol.addresses import Group
 from protocol.codec import encode
 from protocol.keys import Key, Keyring
 from protocol.messages import MAX_SHAPE, Poll, Stop, Young
 from protocol.sampling import NOBODY, RING, Slice
 from receiver_agent.core import ReceiverCore
+from receiver_agent.gate import Gate
+from receiver_agent.member import Member
 
 GROUP = Group.parse("239.1.2.3")
 SOURCE = ("192.0.2.1", 7401)
@@ -69,9 +71,10 @@ def test_the_crowd_follows_the_receivers_rule(poll, stops, signed, seed):
 
     ids = crowd.ids(np.arange(MEMBERS)).tolist()
     present = [(id_, join) for id_, join in zip(ids, joins, strict=True) if join <= POLLED_AT]
-    receivers = [ReceiverCore(GROUP, id_, join, keys=keys) for id_, join in present]
+    receivers = [ReceiverCore(Gate(GROUP, keys), Member(id_, join)) for id_, join in present]
     real = sorted(ack for core in receivers for ack in sent_by(core, [poll, *stops], key))
-    virtual = sorted(sent_by(SwarmCore(GROUP, crowd, 0.0, keys), [poll, *stops], key))
+    swarm = ReceiverCore(Gate(GROUP, keys), Swarm(crowd, 0.0))
+    virtual = sorted(sent_by(swarm, [poll, *stops], key))
 
     assert [data for data, _ in virtual] == [data for data, _ in real]
     assert [time for _, time in virtual] == pytest.approx([time for _, time in real])

@@ -19,7 +19,7 @@ from protocol.codec import decode, encode
 from protocol.keys import Key
 from protocol.messages import Ack
 from protocol.sampling import RING
-from receiver_agent.core import MAX_REPLIES_PER_SECOND, REPLY_BURST
+from receiver_agent.member import MAX_REPLIES_PER_SECOND, REPLY_BURST
 from tests.network.machines import GROUP, Capture
 from tests.receiver.poller import HandPoller
 from tests.support import fetch, wait_for

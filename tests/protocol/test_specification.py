@@ -17,6 +17,9 @@ from protocol.messages import Poll, StreamReport
 from protocol.sampling import RING, Slice, phase_of
 from protocol.signatures import PrivateKey
 from receiver_agent.core import ReceiverCore
+from receiver_agent.gate import Gate
+from receiver_agent.member import Member
+from receiver_agent.responder import Condition
 
 PAGE = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
 VECTORS = re.findall(r"```hex\n(.*?)```", PAGE, re.S)
@@ -26,9 +29,13 @@ POLL, ACK, STOP, SIGNED_ACK, FULL_ACK, SIGNED_STOP, YOUNG_POLL, YOUNG_ACK = map(
 SOURCE = "198.51.100.1", 7401
 
 
+def receiver_aged(age, **settings):
+    member = Member(0x0123456789ABCDEF, -age, **settings)
+    return ReceiverCore(Gate(Group.parse("239.1.2.3")), member)
+
+
 def polled_receiver():
-    receiver = ReceiverCore(Group.parse("239.1.2.3"), 0x0123456789ABCDEF, -90.5, label="oslo")
-    receiver.degraded = True
+    receiver = receiver_aged(90.5, label="oslo", measure=lambda now: Condition(None, True))
     receiver.receive(POLL, SOURCE, now=0.0)
     return receiver
 
@@ -71,9 +78,7 @@ def test_the_signed_stop():
 
 
 def test_the_young_slice_draws_an_ack_from_a_newcomer_alone():
-    newcomer, older = (
-        ReceiverCore(Group.parse("239.1.2.3"), 0x0123456789ABCDEF, -age) for age in (0.25, 1.0)
-    )
+    newcomer, older = receiver_aged(0.25), receiver_aged(1.0)
     for receiver in newcomer, older:
         receiver.receive(YOUNG_POLL, SOURCE, now=0.0)
     assert f"after {newcomer.deadline:.6f} s" in PAGE

@@ -15,13 +15,10 @@ from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
 from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop, Young
 from protocol.sampling import MASK_64, RING, Slice, phase_of
-from receiver_agent.core import (
-    MAX_REMEMBERED,
-    MAX_REPLIES_PER_SECOND,
-    MAX_SOURCES,
-    REPLY_BURST,
-    ReceiverCore,
-)
+from receiver_agent.core import ReceiverCore
+from receiver_agent.gate import MAX_REMEMBERED, MAX_SOURCES, Gate
+from receiver_agent.member import MAX_REPLIES_PER_SECOND, REPLY_BURST, Member
+from receiver_agent.responder import Condition
 
 GROUP = Group.parse("239.1.2.3")
 SENDER = "192.0.2.1", 7401
@@ -31,8 +28,8 @@ EVERYONE = Slice(SALT, 0, RING)
 OLD, NEW = Key(b"o" * 32), Key(b"n" * 32)
 
 
-def receiver(**settings):
-    return ReceiverCore(GROUP, ID, 0.0, **settings)
+def receiver(keys=None, only_from=(), checker=None, **settings):
+    return ReceiverCore(Gate(GROUP, keys, only_from, checker), Member(ID, 0.0, **settings))
 
 
 def poll(number=0, asked=EVERYONE, source_id=1, **fields):
@@ -59,13 +56,12 @@ def play(core, until=math.inf):
     """Run the clock, and return each ACK with its time."""
     acks = []
     while (now := core.deadline) < until:
-        acks += [(now, decode(data, core.keys)) for data, _ in core.advance(now)]
+        acks += [(now, decode(data, core.gate.keys)) for data, _ in core.advance(now)]
     return acks
 
 
 def test_answers_once_at_its_place_in_the_window():
-    core = receiver(label="Zürich")
-    core.degraded = True
+    core = receiver(label="Zürich", measure=lambda now: Condition(None, True))
     hear(core, poll(5, around(0.25)), now=10.0)
     assert core.advance(10.19) == []
     assert play(core) == [
@@ -183,7 +179,7 @@ def test_what_is_meant_for_others_is_counted_and_dropped():
     refusal(core, poll(group_id=GROUP.id ^ 1))
     refusal(core, Ack(GROUP.id, 1, 0, 0, 0.0))
     refusal(core, poll(), sender=("192.0.2.2", 7401))
-    assert core.dropped == {Drop.FOREIGN: 3}
+    assert core.gate.dropped == {Drop.FOREIGN: 3}
     assert play(core) == []
 
 
@@ -243,8 +239,10 @@ def test_the_reply_rate_is_capped():
     for number in range(1000 * seconds):
         hear(core, poll(number, window=0.0), now=number / 1000)
         core.advance(number / 1000)
-    assert core.acks == pytest.approx(REPLY_BURST + MAX_REPLIES_PER_SECOND * seconds, abs=1)
-    assert core.acks + core.acks_withheld == 1000 * seconds
+    assert core.responder.acks == pytest.approx(
+        REPLY_BURST + MAX_REPLIES_PER_SECOND * seconds, abs=1
+    )
+    assert core.responder.acks + core.responder.acks_withheld == 1000 * seconds
 
 
 def test_the_sources_that_it_tracks_are_capped():

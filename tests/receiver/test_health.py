@@ -8,9 +8,9 @@ import pytest
 from protocol.addresses import Group
 from protocol.messages import StreamReport
 from receiver_agent import SetupError, ThreadedReceiver
-from receiver_agent.core import UNMEASURED
 from receiver_agent.health import Health
 from receiver_agent.reading import HORIZON, Reading
+from receiver_agent.responder import UNMEASURED
 from tests.receiver.poller import HandPoller
 from tests.support import fresh_group, refusal
 
@@ -49,14 +49,14 @@ def test_no_count_is_lost_between_threads():
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(count, [0, 0, 0, 1]))
-    assert health.verdict(GROUP, 0.0).stream.loss == 0.25
+    assert health.condition(GROUP, 0.0).stream.loss == 0.25
 
 
 def test_the_figure_goes_when_the_application_stops_reporting():
     health = Health(0.001)
     health.count([None], 0.0, 1, 1)
-    assert health.verdict(GROUP, HORIZON - 1).degraded
-    assert health.verdict(GROUP, HORIZON) == UNMEASURED
+    assert health.condition(GROUP, HORIZON - 1).degraded
+    assert health.condition(GROUP, HORIZON) == UNMEASURED
 
 
 def test_an_application_that_goes_on_reporting_nothing_is_silent():
@@ -64,30 +64,30 @@ def test_an_application_that_goes_on_reporting_nothing_is_silent():
     health.count([None], 0.0, 10, 10)
     for now in 1, 2, 3, 4:
         health.count([None], now, 0, 0)
-        assert health.verdict(GROUP, now).stream.silent == (now == 4)
+        assert health.condition(GROUP, now).stream.silent == (now == 4)
     health.count([None], 5.0, 10, 0)
-    assert health.verdict(GROUP, 5.0) == (StreamReport(False, 0), False)
+    assert health.condition(GROUP, 5.0) == (StreamReport(False, 0), False)
 
 
 def test_the_application_is_believed_before_the_watcher():
     health = Health(0.001)
     health.watched = lambda group, now: Reading(silent=True)
     health.count([None], 0.0, 10, 0)
-    assert health.verdict(GROUP, 1.0) == (StreamReport(False, 0), False)
-    assert health.verdict(GROUP, 20.0) == (StreamReport(True, None), True)
+    assert health.condition(GROUP, 1.0) == (StreamReport(False, 0), False)
+    assert health.condition(GROUP, 20.0) == (StreamReport(True, None), True)
 
 
 def test_one_lost_packet_soon_after_a_join_is_reported_but_is_no_trouble():
     health = Health(0.001)
     health.watched = lambda group, now: Reading(False, 1 / 400, maturity=2 / HORIZON)
-    assert health.verdict(GROUP, 0.0) == (StreamReport(False, 0.0025), False)
+    assert health.condition(GROUP, 0.0) == (StreamReport(False, 0.0025), False)
 
 
 def test_trouble_that_comes_and_goes_is_logged_once_a_minute(caplog):
     health = Health(0.001)
     health.watched = lambda group, now: Reading(False, 0.04 * (now % 2))
     for now in range(70):
-        health.verdict(GROUP, now)
+        health.condition(GROUP, now)
     warnings = [it.getMessage() for it in caplog.records if it.levelno == logging.WARNING]
     assert len(warnings) == 2
     assert warnings[0].startswith("239.1.2.3: losing 4% of the stream")

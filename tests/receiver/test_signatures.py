@@ -9,7 +9,7 @@ from protocol.errors import BadPacketError, Drop
 from protocol.keys import Keyring
 from protocol.messages import Stop
 from protocol.signatures import PrivateKey, PublicKey
-from receiver_agent.signatures import MAX_FAILURES, SignatureGate
+from receiver_agent.signatures import MAX_FAILURES, SignatureChecker
 from tests.receiver.test_core import GROUP, OLD, SENDER, around, play, poll, receiver
 
 OURS, THEIRS = PrivateKey(b"s" * 32), PrivateKey(b"t" * 32)
@@ -101,7 +101,7 @@ def test_only_the_sources_own_stop_silences_it(checks):
 def test_a_round_that_was_forged_before_the_public_key_came_does_not_shut_the_source_out():
     core = receiver(keys=Keyring([OLD]))
     core.receive(encode(poll(2**60), OLD), SENDER, 0.0)
-    core.keys = Keyring([OLD], public=[OURS.public])
+    core.gate.keys = Keyring([OLD], public=[OURS.public])
     core.receive(encode(poll(5), OLD, OURS), SENDER, 0.0)
     assert [ack.round for _, ack in play(core)] == [5]
 
@@ -110,8 +110,8 @@ def test_a_round_that_was_forged_before_the_public_key_came_does_not_shut_the_so
 def test_a_flood_on_many_groups_has_a_capped_cost_and_the_source_is_still_heard(
     checks, ports, known
 ):
-    gate = SignatureGate()
-    cores = [guarded(gate=gate) for _ in range(20)]
+    checker = SignatureChecker()
+    cores = [guarded(checker=checker) for _ in range(20)]
     if known:
         cores[0].receive(encode(poll(0), OLD, OURS), SENDER, 0.0)
     for n in range(2000):
