@@ -13,6 +13,8 @@ from headcount.lab.network import Path
 from headcount.lab.simulator import GROUP
 from protocol.codec import decode, encode
 from receiver_agent.core import ReceiverCore
+from receiver_agent.gate import Gate
+from receiver_agent.member import Member
 from tests.simulated.bad_networks import BadNetwork, figures
 from tests.simulated.runs import leaving, play, start, steady
 
@@ -121,7 +123,7 @@ def test_members_answer_as_real_receivers_do(fault, poll_every):
 
     real = []
     for id_ in simulation._crowd.ids(np.arange(12)).tolist():
-        core = ReceiverCore(GROUP, id_, LONG_AGO)
+        core = ReceiverCore(Gate(GROUP), Member(id_, LONG_AGO))
         waiting = [(awake(t), poll) for t, poll in polls if not during(t) or awake(t) > t]
         for read_at, poll in [*waiting, (44, None)]:
             while (now := awake(core.deadline)) < read_at:
