@@ -61,6 +61,10 @@ NETWORKS = {
     "site blips": BadNetwork(60, [Blip(100, 2, who=0.2, every=30)]),
     "site blips, sampled": BadNetwork(3000, [Blip(100, 2, who=0.2, every=30)]),
     "restart": BadNetwork(300, [Restart(100.2)], 200, path=losing(0.05)),
+    "restart, 300 of 1,000": BadNetwork(1000, [Restart(100.5, who=0.3)], 200, path=losing(0.05)),
+    "restart over 10 s": BadNetwork(
+        300, [Restart(100.5, absence=2, over=10)], 200, path=losing(0.05)
+    ),
     "restart, whole": BadNetwork(60, [Restart(100.2)], 200, path=losing(0.05)),
 }
 """The interval should hold on each of these."""
@@ -69,7 +73,7 @@ FLOODS = {
     "closed from the start": BadNetwork(20_000, [Blocked()], 130, 70),
     "closed later": BadNetwork(20_000, [Blocked(100, 160)], 160),
     "one site closed": BadNetwork(3000, [Blocked(100, who=0.2)]),
-    "far away": BadNetwork(100_000, [Delay(5)], 60, 30),
+    "far away": BadNetwork(100_000, [Delay(5)], 30, 15),
 }
 """These are judged by the ACKs that are sent."""
 
