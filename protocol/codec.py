@@ -15,6 +15,8 @@ from typing import NamedTuple
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
 from protocol.messages import (
+    FINGERPRINT_BYTES,
+    FINGERPRINTS,
     MAX_HOLDS,
     MAX_INTERVAL,
     MAX_LABEL_BYTES,
@@ -22,6 +24,7 @@ from protocol.messages import (
     MAX_SHAPE,
     MIN_INTERVAL,
     Ack,
+    HeardList,
     Message,
     Poll,
     Probe,
@@ -39,10 +42,11 @@ MAX_DATAGRAM = 1200
 
 POLL, STOP, ACK, PROBE, RECEIPT = 1, 2, 3, 4, 5
 UNSIGNED, HMAC_SHA256 = 0, 1
-INDEPENDENT, GIVES_RECEIPTS, WANTS_NAMES, ASKS_YOUNG = 1, 2, 4, 8
-DEGRADED, RECHECK, NAMED, MEASURED, YOUNG = 1, 2, 4, 8, 16
+INDEPENDENT, GIVES_RECEIPTS, WANTS_NAMES, ASKS_YOUNG, LISTS_HEARD = 1, 2, 4, 8, 16
+DEGRADED, RECHECK, NAMED, MEASURED, YOUNG, RETRY = 1, 2, 4, 8, 16, 32
 SIGNED = 0x80
 SILENT, LOSS_KNOWN = 1, 2
+ANYBODY_HEARD = 1
 ALL_LOST = 1_000_000
 
 # magic, version, kind, length, tag kind, flags, group id, source id, round
@@ -51,6 +55,8 @@ HEADER = struct.Struct("!2sBBHBBIQQ")
 POLL_BODY = struct.Struct("!3Q3QIIHH16sH")
 # after the body of a poll: the young slice's cursor and width, age in µs, and shape in 1/1000
 YOUNG_SLICE = struct.Struct("!QQIH")
+# after those: the heard list's rounds, cursor, width, flags, resumes, and count of fingerprints
+HEARD_LIST = struct.Struct("!HIIBHH")
 # covered width
 STOP_BODY = struct.Struct("!Q")
 # phase, age in ms, length of the label that follows
@@ -79,7 +85,7 @@ def encode(message: Message, key: Key | None = None, signer: PrivateKey | None =
     """The message as a datagram, tagged if there is a key. `signer` is for polls and stops."""
     if isinstance(message, Ack):
         kind, flags = ACK, DEGRADED * message.degraded | RECHECK * message.recheck
-        flags |= YOUNG * message.young
+        flags |= YOUNG * message.young | RETRY * message.retry
         label = message.label.encode()
         body = ACK_BODY.pack(message.phase, round(message.age * 1e3), len(label)) + label
         if name := message.name.encode():
@@ -91,6 +97,8 @@ def encode(message: Message, key: Key | None = None, signer: PrivateKey | None =
         flags = INDEPENDENT * message.independent | GIVES_RECEIPTS * message.gives_receipts
         if message.young:
             flags, body = flags | ASKS_YOUNG, body + _pack_young(message.young)
+        if message.heard:
+            flags, body = flags | LISTS_HEARD, body + _pack_heard(message.heard)
         if message.wants_names:
             flags, body = flags | WANTS_NAMES, body.ljust(ROOM_FOR_NAMES, b"\0")
     elif isinstance(message, Stop):
@@ -181,6 +189,21 @@ def _unpack_young(body: bytes) -> Young:
     return Young(cursor, width, age / 1e6, shape / 1e3)
 
 
+def _pack_heard(heard: HeardList) -> bytes:
+    rounds, fingerprints, cursor, width, anybody, resumes = heard
+    flags, count = ANYBODY_HEARD * anybody, len(fingerprints) // FINGERPRINT_BYTES
+    return HEARD_LIST.pack(rounds, cursor, width, flags, resumes, count) + fingerprints
+
+
+def _unpack_heard(data: bytes) -> HeardList:
+    rounds, cursor, width, flags, resumes, count = HEARD_LIST.unpack_from(data)
+    end = HEARD_LIST.size + count * FINGERPRINT_BYTES
+    if rounds > MAX_HOLDS or cursor >= FINGERPRINTS or width > FINGERPRINTS or end > len(data):
+        raise _malformed("its heard list is out of range")
+    anybody = bool(flags & ANYBODY_HEARD)
+    return HeardList(rounds, data[HEARD_LIST.size : end], cursor, width, anybody, resumes)
+
+
 @lru_cache(maxsize=64)
 def _pack_host(host: str) -> bytes:
     return IPv6Address(host.partition("%")[0] if ":" in host else f"::ffff:{host}").packed
@@ -203,7 +226,9 @@ def _unpack_poll(ids: list[int], flags: int, body: bytes) -> Poll:
     # Without its padding, a poll could draw an ACK larger than itself.
     wants_names = bool(flags & WANTS_NAMES) and len(body) >= ROOM_FOR_NAMES
     young = _unpack_young(body) if flags & ASKS_YOUNG else None
-    rest = independent, recheck, origin, bool(flags & GIVES_RECEIPTS), wants_names, young
+    after_young = POLL_BODY.size + (YOUNG_SLICE.size if young else 0)
+    heard = _unpack_heard(body[after_young:]) if flags & LISTS_HEARD else None
+    rest = independent, recheck, origin, bool(flags & GIVES_RECEIPTS), wants_names, young, heard
     return Poll(group_id, source_id, number, asked, interval, window, shape, holds, *rest)
 
 
@@ -224,7 +249,7 @@ def _unpack_ack(ids: list[int], flags: int, body: bytes) -> Ack:
     group_id, source_id, number = ids
     degraded, recheck = bool(flags & DEGRADED), bool(flags & RECHECK)
     stream = _unpack_stream(rest) if flags & MEASURED else None
-    status = label, degraded, recheck, name, stream, bool(flags & YOUNG)
+    status = label, degraded, recheck, name, stream, bool(flags & YOUNG), bool(flags & RETRY)
     return Ack(group_id, source_id, number, phase, age / 1e3, *status)
 
 

@@ -11,6 +11,10 @@ MAX_HOLDS = 1000
 MAX_SHAPE = 40.0
 MAX_LABEL_BYTES = 32
 MAX_NAME_BYTES = 64
+FINGERPRINT_BYTES = 3
+FINGERPRINTS = 1 << 8 * FINGERPRINT_BYTES
+MAX_LISTED = 256
+"""Fingerprints in one poll. With every other field, a signature and a tag, it takes 999 bytes."""
 
 # A receiver that missed this many polls in a row was cut off, which is not packet loss. It
 # starts its age afresh, so that the source does not take it for a member whose ACKs were lost.
@@ -25,6 +29,36 @@ class Young(NamedTuple):
     age: float
     """Seconds. Only a member younger than this answers."""
     shape: float
+
+
+def fingerprint_of(phase: int) -> int:
+    """The low bits, as the phases in one slice have much the same high ones."""
+    return phase % FINGERPRINTS
+
+
+class HeardList(NamedTuple):
+    """Whose ACKs have reached the source since its last poll, in time or late."""
+
+    rounds: int
+    """Since that poll. The list speaks for the ACKs of so many rounds before this poll's."""
+    fingerprints: bytes = b""
+    cursor: int = 0
+    width: int = FINGERPRINTS
+    """The list is whole for the fingerprints [cursor, cursor + width), which may wrap."""
+    anybody: bool = False
+    """Whether any ACK of this group has arrived lately."""
+    resumes: int = 0
+    """Changes when the source calls on those who back off to resume."""
+
+    def covers(self, fingerprint: int) -> bool:
+        return (fingerprint - self.cursor) % FINGERPRINTS < self.width
+
+    def lists(self, fingerprint: int) -> bool:
+        wanted = fingerprint.to_bytes(FINGERPRINT_BYTES)
+        at = self.fingerprints.find(wanted)
+        while at > 0 and at % FINGERPRINT_BYTES:
+            at = self.fingerprints.find(wanted, at + 1)
+        return at >= 0
 
 
 class Poll(NamedTuple):
@@ -52,6 +86,8 @@ class Poll(NamedTuple):
     """Whether ACKs should carry their sender's name. Such a poll is padded to make room."""
     young: Young | None = None
     """Asked in this poll's first round. Receivers of the first release do not see it."""
+    heard: HeardList | None = None
+    """None from a source of an earlier release, from which nobody backs off."""
 
     @property
     def young_slice(self) -> Slice:
@@ -105,6 +141,8 @@ class Ack(NamedTuple):
     """None from a receiver that does not measure the stream, or cannot say yet."""
     young: bool = False
     """Whether this answers the poll's young slice."""
+    retry: bool = False
+    """Whether the receiver has backed off, and has not been listed as heard since."""
 
 
 class Probe(NamedTuple):

@@ -18,6 +18,7 @@ from agent_common.throttle import ThrottledLog
 from protocol.addresses import format_endpoint
 from protocol.errors import BadPacketError, Drop
 from protocol.messages import CUT_OFF_POLLS
+from receiver_agent.backoff_log import BackoffLog
 from receiver_agent.core import ReceiverCore
 from receiver_agent.gate import Address
 from receiver_agent.member import MAX_REPLIES_PER_SECOND
@@ -47,6 +48,7 @@ class Listener:
         self.membership = membership
         self.send_errors = 0
         self._warnings = warnings
+        self._backoff_log = BackoffLog(core.gate.group, warnings)
         self._recent_table = recent_table
         self._stream: DatagramServer | None = None
         self._traffic: list[asyncio.Task[None]] = []
@@ -102,6 +104,7 @@ class Listener:
         if poll:
             self._warnings.once("%s: hearing polls from %s", self.core.gate.group, sender[0])
             self.membership.heard(poll, now)
+            self._backoff_log.note(self.core.responder.standing(poll.source_id), sender, now)
             # In a large group this host is seldom asked, and its trouble is still to be logged.
             self.core.responder.condition(now)
             if self.membership.joining.passive:

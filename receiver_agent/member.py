@@ -9,8 +9,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from protocol.codec import encode
-from protocol.messages import CUT_OFF_POLLS, Ack, Stop
+from protocol.messages import CUT_OFF_POLLS, Ack, Poll, Stop
 from protocol.sampling import MASK_64
+from receiver_agent.breaker import Breaker, Standing
 from receiver_agent.capped import put_capped
 from receiver_agent.gate import MAX_SOURCES, Address, Request
 from receiver_agent.responder import UNMEASURED, Condition, Responder
@@ -24,6 +25,7 @@ class _Source(NamedTuple):
     request: Request
     schedule: Schedule
     member_since: float
+    breaker: Breaker
 
 
 class Member(Responder):
@@ -56,7 +58,7 @@ class Member(Responder):
         # A passive receiver is a member only while polls reach it, so a silence ends its stay.
         if self._passive and now > self._cut_off_at:
             self._joined = now
-        self._cut_off_at = now + CUT_OFF_POLLS * poll.holds * poll.interval
+        self._cut_off_at = now + _cut_off_after(poll)
 
         member_since = self._joined
         if known := self._sources.get(poll.source_id):
@@ -67,7 +69,11 @@ class Member(Responder):
         # Once in a stay is enough, though a poll that came early may find it still young.
         first = not known or known.member_since < member_since
         young = bool(first and poll.young and now - member_since < poll.young.age)
-        source = _Source(request, Schedule(poll, self._id, now, young), member_since)
+        breaker = self._breaker_for(poll, known)
+        schedule = Schedule(poll, self._id, now, young)
+        if breaker.waits(poll.round):
+            schedule.cancel()
+        source = _Source(request, schedule, member_since, breaker)
         put_capped(self._sources, poll.source_id, source, MAX_SOURCES)
 
     def stop(self, stop: Stop) -> None:
@@ -85,9 +91,27 @@ class Member(Responder):
     def condition(self, now: float) -> Condition:
         return self._measure(now) if self._measure else UNMEASURED
 
+    def standing(self, source_id: int) -> Standing:
+        source = self._sources.get(source_id)
+        return source.breaker.standing if source else Standing.UNKNOWN
+
+    def backs_off(self, now: float) -> bool:
+        return any(
+            source.breaker.standing.backing_off
+            for source in self._sources.values()
+            if now <= source.schedule.heard_at + _cut_off_after(source.request.poll)
+        )
+
     def step_away(self) -> None:
         """If the application comes back, the age starts afresh."""
         self._cut_off_at = -math.inf
+
+    def _breaker_for(self, poll: Poll, known: _Source | None) -> Breaker:
+        # Rounds go back only after a forged poll, whose word must not outlast it.
+        if not (known and poll.heard and poll.round > known.request.poll.round):
+            return Breaker(self._id)
+        known.breaker.read(poll.heard, poll.round)
+        return known.breaker
 
     def _may_reply(self, now: float) -> bool:
         earned = (now - self._allowance_at) * MAX_REPLIES_PER_SECOND
@@ -100,10 +124,20 @@ class Member(Responder):
         return True
 
     def _ack(self, source: _Source, reply: Reply, now: float) -> bytes:
-        poll = source.request.poll
+        poll, breaker = source.request.poll, source.breaker
+        number = poll.round + reply.beat
+        breaker.note_sent(number, reply.phase)
         age = source.schedule.start_of(reply.beat) - source.member_since
-        ids = poll.group_id, poll.source_id, (poll.round + reply.beat) & MASK_64
+        # The turns that it sat out would otherwise be taken for lost packets.
+        if breaker.waits_until is not None:
+            age = min(age, (number - breaker.waits_until) * poll.interval)
+        ids = poll.group_id, poll.source_id, number & MASK_64
         name = self._name if poll.wants_names else ""
         stream, degraded = self.condition(now)
         ack = Ack(*ids, reply.phase, age, self._label, degraded, reply.recheck, name, stream)
-        return encode(ack._replace(young=reply.young), source.request.key)
+        ack = ack._replace(young=reply.young, retry=breaker.standing.backing_off)
+        return encode(ack, source.request.key)
+
+
+def _cut_off_after(poll: Poll) -> float:
+    return CUT_OFF_POLLS * poll.holds * poll.interval

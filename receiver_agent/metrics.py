@@ -25,6 +25,10 @@ SERIES: dict[str, tuple[str, Callable[[Listener], float]]] = {
         "1 while the ACKs report trouble.",
         lambda it: it.core.responder.condition(time.monotonic()).degraded,
     ),
+    "backing_off": (
+        "1 while a source does not hear this host, which then answers it only now and then.",
+        lambda it: it.core.responder.backs_off(time.monotonic()),
+    ),
     "polls_total": ("Polls accepted.", lambda it: it.core.gate.polls),
     "acks_total": ("ACKs handed to the kernel.", lambda it: it.core.responder.acks),
     "acks_withheld_total": (

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from protocol.messages import Stop, StreamReport
+from receiver_agent.breaker import Standing
 from receiver_agent.gate import Address, Request
 
 
@@ -44,6 +45,14 @@ class Responder(ABC):
     def condition(self, now: float) -> Condition:
         """What an ACK would say now of the stream on this host."""
         return UNMEASURED
+
+    def standing(self, source_id: int) -> Standing:
+        """Whether that source hears this host, by its latest poll."""
+        return Standing.UNKNOWN
+
+    def backs_off(self, now: float) -> bool:
+        """Whether this host is backing off from any source that still polls."""
+        return False
 
     def step_away(self) -> None:  # noqa: B027
         """A passive receiver's application has left. That is nothing to other hosts' members."""

@@ -41,6 +41,10 @@ class Schedule:
     def start_of(self, beat: int) -> float:
         return self.heard_at + beat * self.poll.interval
 
+    def cancel(self) -> None:
+        """Answer none of the poll's rounds."""
+        self._beats, self._pending = 0, []
+
     def stop(self, stop: Stop) -> None:
         beat = stop.round - self.poll.round
         # A stop only ever narrows, so a late or replayed one cannot undo another.

@@ -27,6 +27,7 @@ MAY_IMPORT = {
     "headcount": SHARED | {"receiver_agent", "source_agent"},
 }
 CORES = [
+    "receiver_agent/breaker.py",
     "receiver_agent/core.py",
     "receiver_agent/gate.py",
     "receiver_agent/member.py",

@@ -2,11 +2,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.codec import HEADER, decode, encode
+from protocol.codec import HEADER, MAX_DATAGRAM, decode, encode
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import Key, Keyring
-from protocol.messages import Ack, Message, Poll, Probe, Receipt, Stop, StreamReport, Young
+from protocol.messages import (
+    FINGERPRINTS,
+    MAX_LISTED,
+    Ack,
+    HeardList,
+    Message,
+    Poll,
+    Probe,
+    Receipt,
+    Stop,
+    StreamReport,
+    Young,
+)
 from protocol.sampling import RING, Slice
+from protocol.signatures import PrivateKey
 
 KEY = Key(bytes(32))
 KEYS = Keyring([Key(b"another key"), KEY])
@@ -17,6 +30,15 @@ phases = st.integers(0, RING - 1)
 shapes = st.integers(0, 40_000).map(lambda thousandths: thousandths / 1e3)
 ages = st.integers(0, 3_600_000_000).map(lambda micros: micros / 1e6)
 young_slices = st.builds(Young, phases, st.integers(1, RING), ages, shapes)
+heard_lists = st.builds(
+    HeardList,
+    rounds=st.integers(0, 1000),
+    fingerprints=st.lists(st.binary(min_size=3, max_size=3)).map(b"".join),
+    cursor=st.integers(0, FINGERPRINTS - 1),
+    width=st.integers(0, FINGERPRINTS),
+    anybody=st.booleans(),
+    resumes=st.integers(0, 2**16 - 1),
+)
 polls = st.builds(
     Poll,
     *ids,
@@ -31,6 +53,7 @@ polls = st.builds(
     recheck=st.builds(Slice, words, phases, st.integers(0, RING)),
     origin=st.tuples(st.sampled_from(["10.0.0.1", "fe80::1", "::1"]), st.integers(0, 65535)),
     young=st.none() | young_slices,
+    heard=st.none() | heard_lists,
 )
 losses = st.none() | st.integers(0, 10**6).map(lambda millionths: millionths / 1e6)
 reports = st.just(StreamReport(True, None)) | st.builds(StreamReport, st.just(False), losses)
@@ -43,6 +66,7 @@ acks = st.builds(
     degraded=st.booleans(),
     recheck=st.booleans(),
     young=st.booleans(),
+    retry=st.booleans(),
     name=st.text(max_size=16),
     stream=st.none() | reports,
 )
@@ -83,10 +107,23 @@ def test_a_stream_report_that_is_cut_short_is_malformed():
     assert reason(bytes(data)) is Drop.MALFORMED
 
 
-def test_a_young_slice_that_is_cut_short_is_malformed():
+@pytest.mark.parametrize("flag", [8, 16], ids=["young slice", "heard list"])
+def test_a_part_of_a_poll_that_is_cut_short_is_malformed(flag):
     data = bytearray(encode(POLL))
-    data[7] |= 8
+    data[7] |= flag
     assert reason(bytes(data)) is Drop.MALFORMED
+
+
+def test_a_heard_list_with_fewer_fingerprints_than_it_says_is_malformed():
+    data = bytearray(encode(POLL._replace(heard=HeardList(1, b"abc"))))
+    data[-4] = 2
+    assert reason(bytes(data)) is Drop.MALFORMED
+
+
+def test_the_largest_poll_fits_a_datagram():
+    heard = HeardList(1, bytes(3 * MAX_LISTED))
+    largest = POLL._replace(wants_names=True, young=Young(0, 1, 1.0, 0.0), heard=heard)
+    assert len(encode(largest, KEY, PrivateKey(bytes(32)))) == 999 < MAX_DATAGRAM
 
 
 def test_a_poll_without_room_for_names_gets_none():
@@ -144,6 +181,9 @@ def test_another_version_is_named_as_such():
         POLL._replace(young=Young(0, 0, 1.0, 0.0)),
         POLL._replace(young=Young(RING, 1, 1.0, 0.0)),
         POLL._replace(young=Young(0, 1, 1.0, 41.0)),
+        POLL._replace(heard=HeardList(1001)),
+        POLL._replace(heard=HeardList(1, cursor=FINGERPRINTS)),
+        POLL._replace(heard=HeardList(1, width=FINGERPRINTS + 1)),
         Stop(1, 2, 3, RING + 1),
         Ack(1, 2, 3, RING, 0.0),
         Ack(1, 2, 3, 0, 0.0, "x" * 33),
@@ -159,5 +199,5 @@ def test_a_field_out_of_range_is_malformed(message):
 def test_fields_and_flags_from_a_later_release_are_ignored(message, added):
     data = encode(message) + added
     magic, version, kind, _, tag, flags, *rest = HEADER.unpack_from(data)
-    header = HEADER.pack(magic, version, kind, len(data), tag, flags | 0xE0, *rest)
+    header = HEADER.pack(magic, version, kind, len(data), tag, flags | 0xC0, *rest)
     assert decode(header + data[HEADER.size :]) == message

@@ -11,11 +11,13 @@ from pathlib import Path
 import pytest
 
 from protocol.addresses import Group
+from protocol.backoff import resume_delay
 from protocol.codec import decode, encode
 from protocol.keys import Key, Keyring
-from protocol.messages import Poll, StreamReport
+from protocol.messages import HeardList, Poll, StreamReport
 from protocol.sampling import RING, Slice, phase_of
 from protocol.signatures import PrivateKey
+from receiver_agent.breaker import Standing
 from receiver_agent.core import ReceiverCore
 from receiver_agent.gate import Gate
 from receiver_agent.member import Member
@@ -24,8 +26,9 @@ from receiver_agent.responder import Condition
 PAGE = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
 VECTORS = re.findall(r"```hex\n(.*?)```", PAGE, re.S)
 POLL, ACK, STOP, SIGNED_ACK, FULL_ACK, SIGNED_STOP, YOUNG_POLL, YOUNG_ACK = map(
-    bytes.fromhex, VECTORS
+    bytes.fromhex, VECTORS[:8]
 )
+LISTING_POLL, RETRY = map(bytes.fromhex, VECTORS[8:])
 SOURCE = "198.51.100.1", 7401
 
 
@@ -84,6 +87,26 @@ def test_the_young_slice_draws_an_ack_from_a_newcomer_alone():
     assert f"after {newcomer.deadline:.6f} s" in PAGE
     assert newcomer.advance(0.9) == [(YOUNG_ACK, SOURCE)]
     assert older.advance(0.9) == []
+
+
+def test_the_heard_list_tells_the_receiver_that_it_is_heard():
+    receiver = polled_receiver()
+    receiver.advance(0.9)
+    poll = receiver.receive(LISTING_POLL, SOURCE, now=1.0)
+    assert receiver.responder.standing(poll.source_id) is Standing.HEARD
+    assert poll.heard == HeardList(1, b"\x00\xbe\xef" + ACK[33:36], anybody=True, resumes=2)
+
+
+def test_an_unheard_receiver_waits_and_then_sends_the_retry():
+    receiver, acks, retried_in = receiver_aged(90.5), [], decode(RETRY).round
+    for number in range(7, retried_in + 1):
+        poll = decode(POLL)._replace(round=number, heard=HeardList(1))
+        receiver.receive(encode(poll), SOURCE, now=number)
+        acks += [data for data, _ in receiver.advance(number + 0.9)]
+    assert [decode(data).round for data in acks[:-1]] == list(range(7, 27))
+    assert acks[-1] == RETRY
+    assert f"waits {retried_in - 27} rounds" in PAGE
+    assert f"Its d is {resume_delay(0x0123456789ABCDEF)}." in PAGE
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
