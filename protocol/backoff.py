@@ -34,4 +34,4 @@ def resume_delay(receiver_id: int) -> int:
 
     Each round has four times the members of the one before, which gives the source time to lower p.
     """
-    return ((mix(receiver_id) % 4**RESUME_ROUNDS).bit_length() + 1) // 2
+    return ((mix(receiver_id) % (1 << 2 * RESUME_ROUNDS)).bit_length() + 1) // 2

@@ -93,6 +93,11 @@ class Poll(NamedTuple):
     def young_slice(self) -> Slice:
         return Slice(self.slice.salt, *self.young[:2]) if self.young else NOBODY
 
+    @property
+    def cut_off_after(self) -> float:
+        """The seconds without another poll after which a receiver no longer hears this source."""
+        return CUT_OFF_POLLS * self.holds * self.interval
+
     def slice_at(self, beat: int) -> Slice:
         """The slice asked `beat` rounds after the poll's own."""
         salt, cursor, width = self.slice

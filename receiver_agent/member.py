@@ -58,7 +58,7 @@ class Member(Responder):
         # A passive receiver is a member only while polls reach it, so a silence ends its stay.
         if self._passive and now > self._cut_off_at:
             self._joined = now
-        self._cut_off_at = now + _cut_off_after(poll)
+        self._cut_off_at = now + poll.cut_off_after
 
         member_since = self._joined
         if known := self._sources.get(poll.source_id):
@@ -99,7 +99,7 @@ class Member(Responder):
         return any(
             source.breaker.standing.backing_off
             for source in self._sources.values()
-            if now <= source.schedule.heard_at + _cut_off_after(source.request.poll)
+            if now <= source.schedule.heard_at + source.request.poll.cut_off_after
         )
 
     def step_away(self) -> None:
@@ -137,7 +137,3 @@ class Member(Responder):
         ack = Ack(*ids, reply.phase, age, self._label, degraded, reply.recheck, name, stream)
         ack = ack._replace(young=reply.young, retry=breaker.standing.backing_off)
         return encode(ack, source.request.key)
-
-
-def _cut_off_after(poll: Poll) -> float:
-    return CUT_OFF_POLLS * poll.holds * poll.interval

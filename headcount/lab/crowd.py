@@ -3,7 +3,7 @@
 A member answers a round if it was there when the poll came and still is when the round begins.
 Two things that a real receiver does are left out: the cap on its reply rate, and passing over a
 young slice that asks it a second time. Its age starts afresh after it has been cut off only if
-the caller says who heard each poll.
+the caller says who heard each poll. Backing off is in breakers.py, as it differs by source.
 """
 
 import math
@@ -33,6 +33,7 @@ REPLY = np.dtype(
         ("age", "f8"),
         ("recheck", "?"),
         ("young", "?"),
+        ("retry", "?"),
     ]
 )
 FIRST_BATCH, LARGEST_BATCH = 1024, 65_536
@@ -97,6 +98,11 @@ class Crowd:
         self._since = hosts.counted_from if hosts else audience.joins
         self._arrivals: _Arrivals | None = None
 
+    @property
+    def size(self) -> int:
+        """Everyone who is ever a member."""
+        return len(self._since)
+
     def ids(self, members: Integers) -> Words:
         numbers = self._hosts.numbers[members] if self._hosts else members
         return mix_all(numbers.view(np.uint64) + self._first_id)
@@ -136,11 +142,14 @@ class Crowd:
         if key or self._status or not len(replies):
             return [encode(self._ack(poll, *reply), key) for reply in replies.tolist()]
         # Most ACKs differ only in phase and age. The rest is encoded once a kind, and copied.
-        kinds = 4 * replies["round"] + replies["recheck"] + replies["young"] * np.uint64(2)
+        kinds = 8 * replies["round"] + replies["recheck"] + replies["young"] * np.uint64(2)
+        kinds += replies["retry"] * np.uint64(4)
         rows = np.empty((len(replies), PLAIN_ACK_BYTES), np.uint8)
         for kind in set(kinds.tolist()):
-            ids = poll.group_id, poll.source_id, kind // 4
-            ack = Ack(*ids, 0, 0, recheck=bool(kind & 1), young=bool(kind & 2))
+            ids = poll.group_id, poll.source_id, kind // 8
+            ack = Ack(
+                *ids, 0, 0, recheck=bool(kind & 1), young=bool(kind & 2), retry=bool(kind & 4)
+            )
             rows[kinds == kind] = np.frombuffer(encode(ack), np.uint8)
         personal = rows[:, PERSONAL_START:PERSONAL_END].view(">u8")
         personal[:, 0], personal[:, 1] = replies["phase"], np.rint(replies["age"] * 1e3)
@@ -148,9 +157,10 @@ class Crowd:
         return encoded
 
     def _ack(self, poll: Poll, *reply: Any) -> Ack:
-        due, number, member, phase, _, age, recheck, young = reply
+        due, number, member, phase, _, age, recheck, young, retry = reply
         status = self._status(member, due) if self._status else ("", False)
-        return Ack(poll.group_id, poll.source_id, number, phase, age, *status, recheck, young=young)
+        ids = poll.group_id, poll.source_id, number
+        return Ack(*ids, phase, age, *status, recheck, young=young, retry=retry)
 
     def _batches(
         self,
@@ -177,7 +187,7 @@ class Crowd:
             batch["member"], batch["phase"], batch["offset"] = there, phases, offsets
             batch["due"] = start + poll.window * _shares(offsets / asked.width, shape)
             batch["round"], batch["age"] = (poll.round + beat) & MASK_64, start - self._since[there]
-            batch["recheck"], batch["young"] = recheck, bool(young)
+            batch["recheck"], batch["young"], batch["retry"] = recheck, bool(young), False
             yield batch
 
     def _look_ahead(self, now: float) -> None:

@@ -76,6 +76,10 @@ class Network:
         return stopped or self.path.poll_loss == 1
 
     @property
+    def loses_polls(self) -> bool:
+        return bool(self.path.poll_loss or self._links.lose_polls)
+
+    @property
     def loses_every_ack(self) -> bool:
         return not self._ack_survival
 
@@ -87,7 +91,7 @@ class Network:
         if not batches:
             return
         path, links, rng = self.path, self._links, self._rng
-        replies = self._send(_joined(batches), rng)
+        replies = self._send(joined(batches), rng)
         if self._ack_survival < 1:
             replies = replies.compress(rng.random(len(replies)) < self._ack_survival)
         if path.own_loss:
@@ -103,7 +107,7 @@ class Network:
 
         arrivals = np.concatenate([self.arrivals, arrivals])
         order = arrivals.argsort(kind="stable")
-        self.replies = _joined([self.replies, replies]).take(order)
+        self.replies = joined([self.replies, replies]).take(order)
         self.arrivals = arrivals[order]
 
     def land(self, count: int) -> None:
@@ -112,7 +116,7 @@ class Network:
 
     def take_sent(self, until: float) -> Replies:
         """The replies that have left their members since the last call, lost or not."""
-        leaving = self._leaving[0] if len(self._leaving) == 1 else _joined(self._leaving)
+        leaving = self._leaving[0] if len(self._leaving) == 1 else joined(self._leaving)
         later = leaving["due"] >= until
         self._leaving = [leaving.compress(later)] if np.count_nonzero(later) else []
         return leaving.compress(~later) if self._leaving else leaving
@@ -125,7 +129,7 @@ class Network:
 
     def _send(self, replies: Replies, rng: np.random.Generator) -> Replies:
         """Those of the replies that their members will send, as far as is known now."""
-        if self.path.poll_loss or self._links.lose_polls:
+        if self.loses_polls:
             replies = replies.compress(self.heard(replies["member"]))
         if self._links.pause:
             replies = self._after_pauses(replies)
@@ -146,7 +150,7 @@ class Network:
         return replies.compress(replies["due"] <= read_at + (beats + 1) * poll.interval)
 
     def _take_back(self, cancels: Callable[[Replies, np.random.Generator], Mask]) -> None:
-        leaving, kept = _joined(self._leaving), ~cancels(self.replies, self._rng)
+        leaving, kept = joined(self._leaving), ~cancels(self.replies, self._rng)
         # One that is on its way has just been decided, and must not be drawn for again.
         own, on_way = self._keys(leaving), self._keys(self.replies)
         lost_and_kept = ~np.isin(own, on_way) & ~cancels(leaving, self._lost_rng)
@@ -168,6 +172,6 @@ class Network:
         return np.asarray(silenced_by(stop, replies) & in_time & heard)
 
 
-def _joined(batches: list[Replies]) -> Replies:
+def joined(batches: list[Replies]) -> Replies:
     # NumPy copies records field by field, and plain bytes many times faster.
     return np.frombuffer(bytearray().join([batch.tobytes() for batch in batches]), REPLY)

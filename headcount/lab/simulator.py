@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from headcount.lab.audience import Audience
+from headcount.lab.breakers import Breakers
 from headcount.lab.crowd import REPLY, Crowd, Hosts, Replies, Status
-from headcount.lab.fleet import Fleet, Scenario
+from headcount.lab.fleet import Fleet, Release, Scenario
 from headcount.lab.links import Links
-from headcount.lab.network import Network, Path
+from headcount.lab.network import Network, Path, joined
 from protocol.addresses import Group
 from protocol.codec import decode
 from protocol.messages import Poll, Stop
@@ -63,6 +64,8 @@ class Simulation:
         """The replies that left their members in the last interval."""
         status = fleet.status(status)
         self._crowd = Crowd(fleet.audience, crowd_rng, status, fleet.hosts, fleet.names)
+        self._breakers = Breakers(self._crowd, first_round=0)
+        self._sent: list[Replies] = []
         self._interval = settings.interval
         self._unstoppable = PINNED_LIMIT if settings.probability else int(settings.target)
         if settings.roster or fleet.scenario.faults:
@@ -100,8 +103,17 @@ class Simulation:
             self._play(until=now)
             self._advance(now)
         self._play(until=now if now < end + SAME_TIME else end)
-        self.sent = self.network.take_sent(until=end)
+        self._take_sent(until=end)
+        self.sent, self._sent = joined(self._sent), []
         self._advance(end)
+
+    def _take_sent(self, until: float) -> None:
+        if not len(sent := self.network.take_sent(until)):
+            return
+        self._sent.append(sent)
+        if self.fleet.hosts:
+            sent = sent.compress(self.fleet.release_of(sent["member"]) == Release.CURRENT)
+        self._breakers.note_sent(sent)
 
     def _advance(self, now: float) -> None:
         """Let the source do what is due, and begin a round if a poll calls for one."""
@@ -120,7 +132,9 @@ class Simulation:
 
     def _send_poll(self, poll: Poll, now: float) -> None:
         self._poll, self._polled_at = poll, now
+        self._take_sent(until=now)
         self.network.send_poll(poll, now)
+        self._breakers.read(poll, self.network.heard if self.network.loses_polls else None)
         # This goes through the whole audience, so it is done only where a fault can cut one off.
         if self._links.lose_polls:
             members = self._crowd.present(now)
@@ -142,7 +156,8 @@ class Simulation:
 
     def _answer(self, end: float) -> None:
         network = self.network
-        slices = self._crowd.replies(self._poll, self._beat, self._polled_at)
+        asked = self._crowd.replies(self._poll, self._beat, self._polled_at)
+        slices = [map(self._breakers.restrain, batches) for batches in asked]
         network.launch([batch for rest in slices if (batch := _next_batch(rest)) is not None])
         waiting = [(batch, rest) for rest in slices if (batch := _next_batch(rest)) is not None]
         # In a flood, let the source have its say before making more.

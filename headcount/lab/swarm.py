@@ -14,6 +14,7 @@ import numpy as np
 
 from agent_common.throttle import ThrottledLog
 from headcount.lab.audience import Audience
+from headcount.lab.breakers import Breakers
 from headcount.lab.crowd import REPLY, Crowd, Replies, silenced_by
 from protocol.keys import Keyring
 from protocol.messages import Stop
@@ -59,9 +60,18 @@ class _Queue:
 class _Answering:
     """The crowd's side of one poll, over the rounds that it holds for."""
 
-    def __init__(self, crowd: Crowd, request: Request, heard_at: float) -> None:
+    def __init__(
+        self, crowd: Crowd, request: Request, heard_at: float, last: "_Answering | None"
+    ) -> None:
+        """`last` is that of the same source's poll before."""
         self._crowd = crowd
         self._poll, self._sender, self._key = request
+        poll = request.poll
+        goes_on = last and poll.heard and poll.round > last._poll.round
+        self._breakers: Breakers = (
+            last._breakers if last and goes_on else Breakers(crowd, poll.round)
+        )
+        self._breakers.read(poll)
         self._heard_at = heard_at
         self._stop: Stop | None = None
         self._begin(beat=0)
@@ -75,6 +85,11 @@ class _Answering:
     def _end(self) -> float:
         return self._heard_at + (self._beat + 1) * self._poll.interval
 
+    def backing_off(self, now: float) -> int:
+        """The members who are, while the source still polls."""
+        polls = now <= self._heard_at + self._poll.cut_off_after
+        return int(self._breakers.backing_off(self._crowd.present(now)).sum()) if polls else 0
+
     def stop(self, stop: Stop) -> None:
         self._stop = min(stop, self._stop or stop)
 
@@ -84,6 +99,7 @@ class _Answering:
         for queue in self._queues:
             if queue.deadline <= now:
                 replies = queue.take(now, self._stop)
+                self._breakers.note_sent(replies)
                 for data in self._crowd.datagrams(self._poll, replies, self._key):
                     yield data, self._sender
 
@@ -91,7 +107,7 @@ class _Answering:
         self._beat = beat
         holds = beat < self._poll.holds
         slices = self._crowd.replies(self._poll, beat, self._heard_at) if holds else []
-        self._queues = [_Queue(batches) for batches in slices]
+        self._queues = [_Queue(map(self._breakers.restrain, batches)) for batches in slices]
 
 
 class Swarm(Responder):
@@ -107,7 +123,8 @@ class Swarm(Responder):
         return self._started + min((a.deadline for a in self._answering.values()), default=math.inf)
 
     def follow(self, request: Request, now: float) -> None:
-        answering = _Answering(self._crowd, request, now - self._started)
+        last = self._answering.get(request.poll.source_id)
+        answering = _Answering(self._crowd, request, now - self._started, last)
         put_capped(self._answering, request.poll.source_id, answering, MAX_SOURCES)
 
     def stop(self, stop: Stop) -> None:
@@ -119,14 +136,21 @@ class Swarm(Responder):
         self.acks += len(acks)
         return acks
 
+    def members_backing_off(self, now: float) -> int:
+        """From the source that most back off from."""
+        return max(
+            (a.backing_off(now - self._started) for a in self._answering.values()), default=0
+        )
+
 
 async def play(audiences: Mapping[Joining, Audience], keys: Keyring | None, seconds: float) -> None:
     """Answer polls for so long, and log the true size now and then."""
     started = time.monotonic()
+    swarms: list[Swarm] = []
 
     def core_for(joining: Joining) -> ReceiverCore:
-        crowd = Crowd(audiences[joining], np.random.default_rng())
-        return ReceiverCore(Gate(joining.group, keys), Swarm(crowd, started))
+        swarms.append(Swarm(Crowd(audiences[joining], np.random.default_rng()), started))
+        return ReceiverCore(Gate(joining.group, keys), swarms[-1])
 
     def members() -> str:
         now = min(seconds, time.monotonic() - started)
@@ -143,5 +167,8 @@ async def play(audiences: Mapping[Joining, Audience], keys: Keyring | None, seco
             polls = sum(core.gate.polls for core in cores)
             acks = sum(core.responder.acks for core in cores)
             log.info(f"{members()}; {polls:,} polls heard, {acks:,} ACKs sent")
+            if unheard := sum(swarm.members_backing_off(time.monotonic()) for swarm in swarms):
+                cure = "open its ACK port to this host"
+                log.warning(f"{unheard:,} members back off, as a source does not hear them; {cure}")
     finally:
         await listeners.stop()

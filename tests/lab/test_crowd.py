@@ -49,6 +49,7 @@ polls = st.builds(
     recheck=st.just(NOBODY) | slices,
     origin=st.just(SOURCE),
     young=st.none() | young_slices,
+    heard=st.none(),
 )
 stops = st.builds(Stop, st.just(GROUP.id), st.just(7), st.integers(999, 1004), st.integers(0, RING))
 
