@@ -16,11 +16,11 @@ from headcount.lab.network import Network, Path, joined
 from protocol.addresses import Group
 from protocol.codec import decode
 from protocol.messages import Poll, Stop
-from source_agent.core.budget import LEAST_YOUNG_LIMIT
 from source_agent.core.rounds import PINNED_LIMIT
 from source_agent.core.settings import Settings
 from source_agent.core.snapshot import Snapshot
 from source_agent.core.source import Address, Outgoing, Source
+from source_agent.core.tuning import LEAST_YOUNG_LIMIT
 
 GROUP = Group.parse("239.255.0.1")
 SAME_TIME = 1e-4

@@ -11,7 +11,7 @@ from source_agent.web.trouble import stream_text
 HEADINGS = ("STATE", "NAME", "ADDRESS", "LABEL", "LAST HEARD")
 
 
-class Member(Lenient):
+class MemberReading(Lenient):
     name: str | None
     address: str | None
     label: str | None
@@ -22,17 +22,17 @@ class Member(Lenient):
     stream_silent: bool | None = None
 
 
-class Roster(Lenient):
-    members: list[Member]
+class RosterReading(Lenient):
+    members: list[MemberReading]
     note: str | None
 
 
-def read_roster(client: Client, group: str) -> Roster | None:
+def read_roster(client: Client, group: str) -> RosterReading | None:
     """None while the roster is off, and from a source of the first release."""
-    return client.find(Roster, "/api/v1/members", group=group)
+    return client.find(RosterReading, "/api/v1/members", group=group)
 
 
-def roster_lines(roster: Roster, now: float) -> list[str]:
+def roster_lines(roster: RosterReading, now: float) -> list[str]:
     states = Counter(member.state for member in roster.members)
     counts = ", ".join(f"{count:,} {state}" for state, count in states.items())
     lines = ["", safe(f"Roster: {counts or 'nobody is listed'}.")]
@@ -45,7 +45,7 @@ def roster_lines(roster: Roster, now: float) -> list[str]:
     return lines
 
 
-def _row(member: Member, now: float) -> tuple[str, ...]:
+def _row(member: MemberReading, now: float) -> tuple[str, ...]:
     heard = member.last_heard_timestamp_seconds
     return (
         member.state,

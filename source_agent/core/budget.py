@@ -11,18 +11,26 @@ from typing import NamedTuple
 
 from protocol.messages import MAX_SHAPE
 from source_agent.core.sharing import Sharing
+from source_agent.core.tuning import (
+    CONTROL_COST,
+    FORGOTTEN_ACKS,
+    LARGEST_GROUP,
+    LEAST_MEMORY,
+    LEAST_PROBING_ACKS,
+    LIMIT_DEVIATIONS,
+    LIMIT_SHARE,
+    LONG_SILENCE,
+    MAX_RISE,
+    MOST_MEMORY,
+    NEARLY_ALL,
+    PROBING_ACKS,
+    REGULATOR_ACKS,
+    SILENT_ACKS,
+    STOP_DELAY,
+    SURPRISE,
+    WHOLE_MEMORY,
+)
 from source_agent.estimation.evidence.deviance import poisson_deviance
-
-LARGEST_GROUP = 10_000_000
-MAX_RISE = 6.0
-"""The factor by which p may rise in one round. It may fall by any."""
-STOP_DELAY = 0.05
-"""The round trip, in seconds, that the spacing of replies allows a stop."""
-NEARLY_ALL = 0.95
-SURPRISE = 4.5
-LONG_SILENCE = 7.0
-"""ACKs that were due in a run of silent rounds. No one round of a small target is a surprise."""
-LEAST_YOUNG_LIMIT = 20
 
 
 class Limits(NamedTuple):
@@ -34,7 +42,7 @@ class Limits(NamedTuple):
 
 def limit_for(target: float) -> int:
     """So many ACKs that chance alone hardly ever brings them, if `target` are due."""
-    return math.ceil(target + max(target / 2, 4 * math.sqrt(target)))
+    return math.ceil(target + max(LIMIT_SHARE * target, LIMIT_DEVIATIONS * math.sqrt(target)))
 
 
 def shape_for(probability: float, target: float, window: float) -> float:
@@ -60,8 +68,7 @@ def regulator_gain(
     return gains[::-1]
 
 
-# Missing the budget is dear and moving p is cheap, so a round removes 95% of the error.
-GAIN = regulator_gain(state_cost=1.0, control_cost=0.05)[0]
+GAIN = regulator_gain(state_cost=1.0, control_cost=CONTROL_COST)[0]
 
 
 class Regulator:
@@ -78,7 +85,7 @@ class Regulator:
         self.probing = True
         """Whether p is still too low for the counts to say much."""
         self.target = target
-        self._least_count = 5.0 if shared else 0.0
+        self._least_count = LEAST_PROBING_ACKS if shared else 0.0
         self._missed = 0.0
         self._count = 0.0
         self._width = 0.0
@@ -95,7 +102,11 @@ class Regulator:
 
     def steer(self, count: int, width: float, sharing: Sharing | None = None) -> None:
         """Choose p, after `count` ACKs came from a share `width` of the ring."""
-        if width == self.probability == 1 and not (count or self.probing) and self._count < 0.01:
+        if (
+            width == self.probability == 1
+            and not (count or self.probing)
+            and self._count < FORGOTTEN_ACKS
+        ):
             # Nobody answered, as for some time, so there is nothing to steer.
             self.target = sharing.target(0) if sharing else self.target
             return
@@ -103,18 +114,18 @@ class Regulator:
         self._missed = 0.0 if count or self._count < 1 else self._missed + due
         if due and (poisson_deviance(count, due) > SURPRISE or self._missed > LONG_SILENCE):
             self._count = self._width = 0.0
-        # A round that asked everyone needs no help from those before it, where every ACK is dear.
-        memory = 0.5 if sharing and width == 1 else min(0.98, max(0.8, 1 - self.target / 300))
+        memory = min(MOST_MEMORY, max(LEAST_MEMORY, 1 - self.target / REGULATOR_ACKS))
+        if sharing and width == 1:
+            memory = WHOLE_MEMORY
         self._count = memory * self._count + count
         self._width = memory * self._width + width
-        if self._count >= min(20, max(self.target / 2, self._least_count)) or width == 1:
+        if self._count >= min(PROBING_ACKS, max(self.target / 2, self._least_count)) or width == 1:
             self.probing = False
         if sharing:
             self.target = sharing.target(self.size)
 
         state = math.log(self._responders() * self.probability / self.target)
         probability = self.probability * min(MAX_RISE, math.exp(GAIN * state))
-        # Asking everyone is exact, which is worth a few percent over the budget.
         self.probability = 1.0 if probability > NEARLY_ALL else probability
 
     def back_off(self, arrivals: int) -> None:
@@ -125,8 +136,7 @@ class Regulator:
         return shape_for(self.probability, self.target, window)
 
     def _responders(self) -> float:
-        # A quarter of an ACK stands in for none: silence shows only that the group is small.
-        return max(self._count, 0.25) / self._width
+        return max(self._count, SILENT_ACKS) / self._width
 
 
 @lru_cache(maxsize=16)

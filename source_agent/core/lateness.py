@@ -1,8 +1,16 @@
 """Keeps the reply window short enough for ACKs to arrive within their round."""
 
-WIDEST_WINDOW = 0.8
-NARROWEST_WINDOW = 0.25
-USUAL_ROUND_TRIP = 0.1
+from source_agent.core.tuning import (
+    LATE_MEMORY,
+    LATE_SHARE,
+    NARROWEST_WINDOW,
+    NARROWING,
+    SERIOUS_ACKS,
+    SERIOUS_SHARE,
+    USUAL_ROUND_TRIP,
+    WIDENING,
+    WIDEST_WINDOW,
+)
 
 
 class Lateness:
@@ -21,12 +29,12 @@ class Lateness:
 
     def record(self, in_time: int, late: int) -> None:
         """Take in one round's arrivals."""
-        factor = 0.7 if late > 0.02 * in_time else 1.0001
+        factor = NARROWING if late > LATE_SHARE * in_time else WIDENING
         self.window = min(self._widest, max(self._narrowest, self.window * factor))
-        self._late = 0.9 * self._late + late
-        self._in_time = 0.9 * self._in_time + in_time
+        self._late = LATE_MEMORY * self._late + late
+        self._in_time = LATE_MEMORY * self._in_time + in_time
 
     @property
     def serious(self) -> bool:
         """Whether more than the odd straggler has been late in the last ten rounds or so."""
-        return self._late >= 2 and self._late > 0.05 * self._in_time
+        return self._late >= SERIOUS_ACKS and self._late > SERIOUS_SHARE * self._in_time

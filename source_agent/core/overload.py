@@ -3,13 +3,8 @@
 import math
 
 from agent_common.throttle import ThrottledLog
+from source_agent.core.tuning import BEHIND, LEAST_LAG, LEAST_STALL, OVERLOAD_MEMORY, STALL
 
-BEHIND, FAR_BEHIND = 0.1, 0.5
-"""Shares of the interval by which a round may end late."""
-LEAST_LAG = 0.05
-"""Seconds. Any busy host's timers slip so much."""
-MEMORY = 4
-"""Intervals for which being behind can explain late ACKs, and over which it is judged."""
 CURE = "give it more CPU, raise --interval, lower --budget, or split the groups over two sources"
 
 
@@ -22,7 +17,7 @@ class Overload:
         self._rounds = self._late_rounds = 0
 
     def recent(self, now: float) -> bool:
-        return now - self._behind_at < MEMORY * self._interval
+        return now - self._behind_at < OVERLOAD_MEMORY * self._interval
 
     def record(self, lag: float, now: float) -> None:
         """A round has ended, so many seconds after it should have."""
@@ -30,10 +25,10 @@ class Overload:
         if lag > max(BEHIND * self._interval, LEAST_LAG):
             self._behind_at = now
             self._late_rounds += 1
-        if lag > max(FAR_BEHIND * self._interval, 5 * LEAST_LAG):
+        if lag > max(STALL * self._interval, LEAST_STALL):
             cause = f"a round ended {lag:.1f} s late, and is not counted"
             self.warn(now, cause, "was paused, or is overloaded")
-        if now - self._judged_at > MEMORY * self._interval:
+        if now - self._judged_at > OVERLOAD_MEMORY * self._interval:
             if self._late_rounds > max(2, self._rounds / 2):
                 self.warn(now, f"{self._late_rounds} of its last {self._rounds} rounds ended late")
             self._judged_at, self._rounds, self._late_rounds = now, 0, 0

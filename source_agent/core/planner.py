@@ -5,11 +5,9 @@ from random import Random
 from protocol.messages import Poll
 from protocol.sampling import NOBODY, RING, Slice, width_for
 from source_agent.core.settings import Settings
+from source_agent.core.tuning import HOLD_TOLERANCE
 from source_agent.estimation.tuning import SHORT_LAP
 from source_agent.estimation.wanted import Wanted
-
-HOLD_TOLERANCE = 1.25
-"""A poll is replaced before its hold is up if p should be this factor higher or lower."""
 
 
 class Planner:

@@ -16,26 +16,21 @@ from source_agent.core.lateness import Lateness
 from source_agent.core.overload import Overload
 from source_agent.core.planner import Planner
 from source_agent.core.record import RoundRecord
-from source_agent.core.register import Register
 from source_agent.core.roster import Attendance, Room
+from source_agent.core.roster_keeper import RosterKeeper
 from source_agent.core.rounds import PINNED_LIMIT, Load, Round
 from source_agent.core.settings import Settings
 from source_agent.core.sharing import Sharing
+from source_agent.core.slots import Slot
 from source_agent.core.snapshot import Snapshot
-from source_agent.core.turns import CATCH_UP, Turn
+from source_agent.core.tuning import CATCH_UP, LATE_HORIZON, MAX_WAITS, STALL, SWAMPED
 from source_agent.core.young import YoungShare
 from source_agent.estimation.census import Census
 from source_agent.estimation.evidence.reception import Reception, Streams
 from source_agent.estimation.evidence.sample import Sample
 from source_agent.estimation.filters.catalogue import ESTIMATORS
 
-STALL = 0.5
-"""A round that is ended this many intervals late is no observation: we were not listening."""
-LATE_HORIZON = 2.0
-"""Seconds for which an ended round is kept, to tell its late ACKs from copies."""
 MAX_EARLY_ACKS = 1000
-MAX_WAITS = 2
-"""Turns that a stalled group waits for. A source that is late for every turn must still poll."""
 
 
 class Shared(NamedTuple):
@@ -53,18 +48,18 @@ class Shared(NamedTuple):
 
 class Poller:
     def __init__(
-        self, group: Group, turn: Turn, shared: Shared, now: float, first_round: int
+        self, group: Group, slot: Slot, shared: Shared, now: float, first_round: int
     ) -> None:
         settings = shared.settings
         self.group = group
-        self.turn = turn
-        self.deadline = turn.next(now)
+        self.slot = slot
+        self.deadline = slot.next(now)
         self.key: Key | None = None
         """The key that signed the poll in force."""
         self._settings = settings
         self._census = Census(ESTIMATORS[settings.estimator].make(settings))
-        self.register = (
-            Register(group, self._census, shared.room, shared.log) if settings.roster else None
+        self.roster = (
+            RosterKeeper(group, self._census, shared.room, shared.log) if settings.roster else None
         )
         self._reception = Reception()
         self._sharing, self._load = shared.sharing, shared.load
@@ -101,9 +96,9 @@ class Poller:
         """End the current round and begin the next. Returns its poll, if it needs one now."""
         last = self._round
         observed = last is not None and self._end(last, now)
-        if surge or self._waits_for_turn(now):
+        if surge or self._waits_for_slot(now):
             self._round = None
-            self.deadline = self.turn.next(now + self._settings.interval / 2 if surge else now)
+            self.deadline = self.slot.next(now + self._settings.interval / 2 if surge else now)
             return None
         probability = self._pinned or self._regulator.probability
         limit = PINNED_LIMIT if self._pinned else self._regulator.limit
@@ -120,7 +115,7 @@ class Poller:
             self.unused_round = poll.round + poll.holds
         # Under a poll that holds, the receivers keep the beat, and it cannot be hurried.
         start, holds_on = self._round.start, self._round.beat + 1 < self._round.poll.holds
-        self.deadline = start + self._settings.interval if holds_on else self.turn.end_of(start)
+        self.deadline = start + self._settings.interval if holds_on else self.slot.end_of(start)
         if self._early:
             self._count_early(self._round)
         return poll
@@ -166,9 +161,9 @@ class Poller:
 
     def attendance(self) -> Attendance | None:
         """None while the roster is off."""
-        if self.register and not self._known:
+        if self.roster and not self._known:
             return Attendance([], {}, None, "there is no count yet, or none at present")
-        return self.register.read() if self.register else None
+        return self.roster.read() if self.roster else None
 
     def record(self, now: float) -> RoundRecord:
         """Of the round that has just ended."""
@@ -242,10 +237,10 @@ class Poller:
     def _probing(self) -> bool:
         return not self._pinned and self._regulator.probing
 
-    def _waits_for_turn(self, now: float) -> bool:
+    def _waits_for_slot(self, now: float) -> bool:
         interval = self._settings.interval
         stalled = now - self.deadline > STALL * interval
-        if not stalled or self.turn.slip(now) < CATCH_UP * interval or self._waits >= MAX_WAITS:
+        if not stalled or self.slot.slip(now) < CATCH_UP * interval or self._waits >= MAX_WAITS:
             self._waits = 0
             return False
         self._waits += 1
@@ -259,7 +254,7 @@ class Poller:
         self._account(ended, late, now)
 
         stalled = now - self.deadline > STALL * self._settings.interval
-        swamped = late > 3 * ended.acks
+        swamped = late > SWAMPED * ended.acks
         if swamped:
             # The members are there, but their answers cannot be laid to a count.
             self._known = False
@@ -275,8 +270,8 @@ class Poller:
                 sample.answers.count, sample.answers.slice.probability, self._sharing
             )
             self._take_news(ended, sample)
-        if self.register:
-            self.register.round_ended(sample.answers.slice.probability if stands else None, now)
+        if self.roster:
+            self.roster.round_ended(sample.answers.slice.probability if stands else None, now)
         self._known = not self._probing
         self._observed_at = now
         return True
@@ -335,6 +330,6 @@ class Poller:
         early, self._early = self._early, []
         for ack in early:
             counted = opened.acks
-            opened.add(opened.tally_for(ack), ack.phase, round(ack.age * 1e3))
+            opened.add(opened.counter_for(ack), ack.phase, round(ack.age * 1e3))
             if opened.acks > counted and (ack.stream or ack.degraded):
                 opened.note(ack.phase, ack)

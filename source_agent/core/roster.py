@@ -13,16 +13,12 @@ from typing import Literal, NamedTuple
 
 from protocol.messages import Ack, StreamReport
 from source_agent.core.identity import Expected, name_key, usual_address
+from source_agent.core.tuning import FALSE_ALARM, KEEP_LEFT, LEAST_MISS_RATE, MOST_MISS_RATE
 from source_agent.estimation.members import Roll
 
 MAX_LISTED = 10_000
 MAX_IN_ALL = 100_000
 ROOM_FOR_EACH_EXPECTED = 4
-KEEP_LEFT = 3600.0
-"""Seconds for which a member who left is listed, unless the room is needed."""
-FALSE_ALARM = 1e-5
-LEAST_MISS_RATE, MOST_MISS_RATE = 0.05, 0.7
-"""One who was never heard is missing once lost packets would hide it as seldom as FALSE_ALARM."""
 
 State = Literal["present", "degraded", "missing", "left"]
 
@@ -50,7 +46,7 @@ class Attendance(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Entry:
+class _Heard:
     ack: Ack
     """Only its name, label and status are this member's own."""
     address: str
@@ -76,8 +72,8 @@ class Roster:
         self.laps = 0.0
         """The shares of the ring that the rounds have asked, added up."""
         self._room = room
-        self._entries: dict[int, _Entry] = {}
-        self._heard: dict[int, _Entry] = {}
+        self._entries: dict[int, _Heard] = {}
+        self._heard: dict[int, _Heard] = {}
         """In rounds that the census has not taken in yet."""
         self._expected: dict[str, Expected] = {}
         self._expected_since = 0.0
@@ -92,7 +88,7 @@ class Roster:
         self._expected = expected
 
     def hear(self, phase: int, ack: Ack, address: str, age: float, now: float) -> None:
-        entry = _Entry(ack, address, now, now - age)
+        entry = _Heard(ack, address, now, now - age)
         room = MAX_LISTED + (ROOM_FOR_EACH_EXPECTED * len(self._expected))
         if len(self._heard) < MAX_LISTED or (len(self._heard) < room and self._is_expected(entry)):
             self._heard[phase] = entry
@@ -182,7 +178,7 @@ class Roster:
                 )
         return members, seen, here
 
-    def _member(self, entry: _Entry, missing: bool | None, shared: bool = False) -> Member:
+    def _member(self, entry: _Heard, missing: bool | None, shared: bool = False) -> Member:
         """`missing` is None for one who is there."""
         ack, address = entry.ack, usual_address(entry.address)
         state: State = "degraded" if ack.degraded else "present"
@@ -197,7 +193,7 @@ class Roster:
         )
         return Member(name, address, label, state, *known)
 
-    def _is_expected(self, entry: _Entry) -> bool:
+    def _is_expected(self, entry: _Heard) -> bool:
         return bool(self._expected) and any(key in self._expected for key in entry.keys)
 
     def _last_of_each_expected(self) -> set[int]:
@@ -208,7 +204,7 @@ class Roster:
             {k: phase for phase, it in by_time for k in it.keys if k in self._expected}.values()
         )
 
-    def _admits(self, entry: _Entry) -> bool:
+    def _admits(self, entry: _Heard) -> bool:
         if self._room.free > 0 and len(self._entries) - self._overflow < MAX_LISTED:
             self._room.free -= 1
             return True
@@ -230,7 +226,7 @@ def _there(roll: Roll) -> set[int]:
     return set(roll.phases[roll.beliefs >= 0.5].tolist())
 
 
-def _without_predecessors(entries: list[_Entry]) -> list[_Entry]:
+def _without_predecessors(entries: list[_Heard]) -> list[_Heard]:
     """A restarted agent has a new phase, and its old one may be believed in for a little longer."""
     # Among many without a name at one address, a newcomer is nobody's successor in particular.
     if len(entries) < 2 or (len(entries) > 2 and not entries[0].ack.name):

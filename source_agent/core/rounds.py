@@ -14,6 +14,7 @@ from protocol.errors import Drop
 from protocol.messages import Ack, Poll, Stop
 from protocol.sampling import NOBODY, RING, Slice, place_reached
 from source_agent.core.budget import Limits
+from source_agent.core.tuning import REPEAT_PARTS, REPEATS_PER_DOUBLING, YOUNG_REPEAT_ACKS
 from source_agent.estimation.evidence.sample import Answers, Sample
 from source_agent.estimation.evidence.shares import OTHER_LABELS
 
@@ -27,13 +28,13 @@ _NO_OFFSETS, _NO_AGES = np.empty(0, np.int64), np.empty(0)
 
 
 @dataclass(slots=True)
-class Tally:
+class AckCounter:
     """Counts the ACKs to one slice that have one label and status."""
 
     cursor: int
     width: int
     ages: dict[int, int]
-    """Milliseconds, by offset into the slice. The tallies of one slice share this."""
+    """Milliseconds, by offset into the slice. The counters of one slice share this."""
     count: int = 0
     offsets: list[int] = field(default_factory=list)
 
@@ -77,32 +78,32 @@ class Round:
         self._recheck_ages: dict[int, int] = {}
         self.news: dict[int, Ack] = {}
         """By phase, the counted ACKs that report on the stream, or trouble."""
-        self._tallies: dict[tuple[str, bool], Tally] = {}
+        self._counters: dict[tuple[str, bool], AckCounter] = {}
 
-    def tally_for(self, ack: Ack) -> Tally:
+    def counter_for(self, ack: Ack) -> AckCounter:
         asked, ages = self._slice_of(ack)
-        tally = Tally(asked.cursor, asked.width, ages)
+        counter = AckCounter(asked.cursor, asked.width, ages)
         if ack.recheck or ack.young:
-            return tally  # its members' labels are counted on their turn
-        known = (ack.label, ack.degraded) in self._tallies
-        label = ack.label if known or len(self._tallies) < MAX_ROUND_LABELS else OTHER_LABELS
-        return self._tallies.setdefault((label, ack.degraded), tally)
+            return counter  # its members' labels are counted on their turn
+        known = (ack.label, ack.degraded) in self._counters
+        label = ack.label if known or len(self._counters) < MAX_ROUND_LABELS else OTHER_LABELS
+        return self._counters.setdefault((label, ack.degraded), counter)
 
-    def add(self, tally: Tally, phase: int, age_ms: int) -> bool:
+    def add(self, counter: AckCounter, phase: int, age_ms: int) -> bool:
         """Count an ACK, or the reason why not. True asks for a stop to be sent."""
-        offset = (phase - tally.cursor) % RING
-        if offset >= tally.width or phase >= RING:
+        offset = (phase - counter.cursor) % RING
+        if offset >= counter.width or phase >= RING:
             self._dropped[Drop.OUTSIDE_SLICE] += 1
-        elif offset in tally.ages:
+        elif offset in counter.ages:
             self._dropped[Drop.DUPLICATE] += 1
         elif self.acks >= MAX_ROUND_ACKS:
             self._dropped[Drop.OVERFLOW] += 1
-            if tally.ages is not self._young_ages:
+            if counter.ages is not self._young_ages:
                 self._covered = min(self._covered, offset + 1)
         else:
-            tally.ages[offset] = age_ms
-            tally.count += 1
-            tally.offsets.append(offset)
+            counter.ages[offset] = age_ms
+            counter.count += 1
+            counter.offsets.append(offset)
             self.acks += 1
             self._load.acks += 1
             return self.acks >= self._stop_at or len(self._young_ages) >= self._young_stop_at
@@ -111,7 +112,7 @@ class Round:
     def note(self, phase: int, ack: Ack) -> None:
         """Keep a counted ACK's news, under the label that it was counted by."""
         if not (ack.recheck or ack.young):
-            known = (ack.label, ack.degraded) in self._tallies
+            known = (ack.label, ack.degraded) in self._counters
             self.news[phase] = ack if known else ack._replace(label=OTHER_LABELS)
 
     def stop(self, now: float, whole: bool = False) -> Stop:
@@ -130,7 +131,7 @@ class Round:
         reached = round(self._asked.width * place_reached(share, self.poll.shape))
         self._covered = max(1, min(self._covered, reached))
         self.stops += 1
-        more = 1 + self._limit // 16 * 2 ** (self.stops // 4)
+        more = 1 + self._limit // REPEAT_PARTS * 2 ** (self.stops // REPEATS_PER_DOUBLING)
         self._stop_at = self.acks + (more if self.stops < MAX_STOPS else MAX_ROUND_ACKS)
         return Stop(*ids, self._covered)
 
@@ -138,7 +139,11 @@ class Round:
         width = max(1, min(self._young_covered.width, round(self._young.width * place)))
         self._young_covered = self._young._replace(width=width)
         self._young_stops += 1
-        more = 4 * self._young_stops if self._young_stops < MAX_STOPS else MAX_ROUND_ACKS
+        more = (
+            YOUNG_REPEAT_ACKS * self._young_stops
+            if self._young_stops < MAX_STOPS
+            else MAX_ROUND_ACKS
+        )
         self._young_stop_at = len(self._young_ages) + more
 
     def close(self) -> Sample:
@@ -148,17 +153,17 @@ class Round:
             nobody = _nobody(*self._asked[:2], self._covered), _nobody(*self._rechecked)
             return Sample(self.start, self._polled_at, *nobody, labels={}, degraded=0)
         labels: dict[str, int] = {}
-        for (label, _), tally in self._tallies.items():
-            if tally.count:
-                labels[label] = labels.get(label, 0) + tally.count
+        for (label, _), counter in self._counters.items():
+            if counter.count:
+                labels[label] = labels.get(label, 0) + counter.count
         return Sample(
             time=self.start,
             polled_at=self._polled_at,
             answers=_answers(Slice(*self._asked[:2], self._covered), self._ages),
             rechecked=_answers(self._rechecked, self._recheck_ages),
             labels=labels,
-            degraded=sum(tally.count for (_, bad), tally in self._tallies.items() if bad),
-            senders={status: tally.offsets for status, tally in self._tallies.items()},
+            degraded=sum(counter.count for (_, bad), counter in self._counters.items() if bad),
+            senders={status: counter.offsets for status, counter in self._counters.items()},
             young=_answers(self._young_covered, self._young_ages) if young else None,
             young_age=young.age if young else 0.0,
         )

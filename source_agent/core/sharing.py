@@ -9,13 +9,14 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
-SMALL_GROUPS_SHARE = 2 / 3
-"""The most that goes to equal shares, which is what keeps small groups whole."""
-LEAST_TARGET = 1.5
-"""ACKs a round for a group that seems empty. It takes none, and its first member is heard."""
-SURGE, CALM = 3.5, 2.0
-"""Times the budget at which all rounds are stopped, and below which polls begin again."""
-BUCKETS = 10
+from source_agent.core.tuning import (
+    CALM,
+    LEAST_SURGE_BUDGET,
+    LEAST_TARGET,
+    SMALL_GROUPS_SHARE,
+    SURGE,
+    SURGE_BUCKETS,
+)
 
 
 class Sharing:
@@ -71,8 +72,7 @@ class Surge:
 
     def __init__(self, per_second: float, interval: float) -> None:
         self._span = max(1.0, interval)
-        # A tiny budget is passed by chance alone.
-        self._usual = max(per_second * self._span, 5.0)
+        self._usual = max(per_second * self._span, LEAST_SURGE_BUDGET)
         self._marks: deque[tuple[float, int]] = deque([(-math.inf, 0)])
         """Times, each with the ACKs that had been counted before it."""
         self._last = 0
@@ -91,9 +91,9 @@ class Surge:
 
     def _recent(self, acks: int, now: float) -> int:
         marks = self._marks
-        if now - marks[-1][0] >= self._span / BUCKETS:
+        if now - marks[-1][0] >= self._span / SURGE_BUCKETS:
             marks.append((now, self._last))
-        while len(marks) > 1 and now - marks[0][0] > self._span * (1 + 1 / BUCKETS):
+        while len(marks) > 1 and now - marks[0][0] > self._span * (1 + 1 / SURGE_BUCKETS):
             marks.popleft()
         self._last = acks
         return acks - marks[0][1]

@@ -33,11 +33,11 @@ from source_agent.core.poller import Poller, Shared
 from source_agent.core.receipts import ReceiptLimit
 from source_agent.core.record import RoundRecord, Sink
 from source_agent.core.roster import Attendance, Room
-from source_agent.core.rounds import Load, Round, Tally
+from source_agent.core.rounds import AckCounter, Load, Round
 from source_agent.core.settings import Settings
 from source_agent.core.sharing import Sharing, Surge
+from source_agent.core.slots import Slots
 from source_agent.core.snapshot import Snapshot
-from source_agent.core.turns import Turns
 
 MAX_ENVELOPES = 4096
 MAX_ROUNDS_AT_ONCE = 10
@@ -65,7 +65,7 @@ class _Route(NamedTuple):
 
     poller: Poller
     round: Round
-    tally: Tally
+    counter: AckCounter
     key: Key | None
     ack: Ack
     """The first of them."""
@@ -104,7 +104,7 @@ class Source:
         self._shared = Shared(
             self._id, settings, rng, self._log, self.overload, self._load, self._sharing, Room()
         )
-        self._turns = Turns(settings.interval, now)
+        self._slots = Slots(settings.interval, now)
         self._unused_round = 0
         self._pollers: dict[int, Poller] = {}
         self._queue: list[tuple[float, int]] = []
@@ -118,15 +118,15 @@ class Source:
         wanted = set(groups)
         for poller in [it for it in self._pollers.values() if it.group not in wanted]:
             del self._pollers[poller.group.id]
-            self._turns.give_back(poller.turn)
-            if poller.register:
-                poller.register.close()
+            self._slots.give_back(poller.slot)
+            if poller.roster:
+                poller.roster.close()
             # If the group comes back, receivers must not take its polls for replays.
             self._unused_round = max(self._unused_round, poller.unused_round)
         new = [group for group in groups if group.id not in self._pollers]
         self._share(unknown=len(new))
-        for group, turn in zip(new, self._turns.take(len(new)), strict=True):
-            self._pollers[group.id] = Poller(group, turn, self._shared, now, self._unused_round)
+        for group, slot in zip(new, self._slots.take(len(new)), strict=True):
+            self._pollers[group.id] = Poller(group, slot, self._shared, now, self._unused_round)
         self._pollers = {group.id: self._pollers[group.id] for group in groups}
         self._queue = sorted((poller.deadline, id_) for id_, poller in self._pollers.items())
         self._accept_keys()
@@ -191,7 +191,7 @@ class Source:
                     continue
             phase, age = unpack(data, PERSONAL_START)
             counted = load.acks
-            if route.round.add(route.tally, phase, age):
+            if route.round.add(route.counter, phase, age):
                 stop = self._encode(route.poller.stop(now), route.poller)
                 outgoing.append(Outgoing(route.poller.group, stop, is_poll=False))
             # A copy of an ACK, perhaps sent from elsewhere, must change nothing.
@@ -221,8 +221,8 @@ class Source:
     def expect(self, members: Mapping[Group, Sequence[Expected]]) -> None:
         self.expecting = set(members)
         for poller in self._pollers.values():
-            if poller.register:
-                poller.register.expect(members.get(poller.group, ()))
+            if poller.roster:
+                poller.roster.expect(members.get(poller.group, ()))
 
     def _publish(self, record: RoundRecord) -> None:
         for sink in self.sinks:
@@ -261,8 +261,8 @@ class Source:
             return None
         if len(self._routes) >= MAX_ENVELOPES:
             self._routes.clear()
-        notable = bool(poller.register or ack.stream or ack.degraded) and not ack.young
-        route = _Route(poller, current, current.tally_for(ack), key, ack, notable)
+        notable = bool(poller.roster or ack.stream or ack.degraded) and not ack.young
+        route = _Route(poller, current, current.counter_for(ack), key, ack, notable)
         self._routes[envelope] = route
         return route
 
@@ -278,11 +278,11 @@ class Source:
 
 
 def _note(route: _Route, phase: int, age_ms: int, sender: Address, now: float) -> None:
-    ack, register = route.ack, route.poller.register
+    ack, roster = route.ack, route.poller.roster
     if ack.stream or ack.degraded:
         route.round.note(phase, ack)
-    if register and sender:
-        register.hear(phase, ack, sender[0], age_ms / 1e3, now)
+    if roster and sender:
+        roster.hear(phase, ack, sender[0], age_ms / 1e3, now)
 
 
 def _signed(data: bytes, key: Key) -> bool:

@@ -112,7 +112,7 @@ class Daemon:
             log.info("line-up reloaded: %s", changes(before, channels))
         await self._reload_expected()
         self._tell_notes()
-        # A new group's turn may come before the deadline that the rounds are waiting for.
+        # A new group's slot may come before the deadline that the rounds are waiting for.
         rounds.cancel()
 
     async def _next_listing(self) -> Listing:

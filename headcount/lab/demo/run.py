@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from rich.console import Console
 
 from agent_common.host.sockets import group_socket
-from headcount.lab.demo.score import Round, Score
+from headcount.lab.demo.score import Score, ScoredRound
 from headcount.lab.demo.script import MATCH, SITES, STATIONS, VIEWERS, Station
 from headcount.lab.demo.show import Show, make_room
 from headcount.lab.demo.view import LiveView, PlainView
@@ -84,7 +84,7 @@ class Demo:
         # A round counts those who heard its poll, which left as the round before it ended.
         truth, self._at_poll[station] = self._at_poll[station], self._show.audience[station]
         elapsed = time.monotonic() - self._started
-        self.score.add(Round(elapsed, station, truth, snapshot, self._show.act))
+        self.score.add(ScoredRound(elapsed, station, truth, snapshot, self._show.act))
         if station == MATCH:
             self._view.show(self.score.latest)
         daemon.view.histories[record.group].note_truth(truth)

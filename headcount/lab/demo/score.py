@@ -19,7 +19,7 @@ WHEN = {
 }
 
 
-class Round(NamedTuple):
+class ScoredRound(NamedTuple):
     time: float
     """Seconds into the demo."""
     station: Station
@@ -63,12 +63,12 @@ class Score:
     """Over every round of every channel that had an estimate."""
 
     def __init__(self) -> None:
-        self.latest: dict[Station, Round] = {}
+        self.latest: dict[Station, ScoredRound] = {}
         self._errors = defaultdict[str, _Errors](_Errors)
         self._rounds = self._covered = self._acks = 0
         self._seconds = 0.0
 
-    def add(self, latest: Round) -> None:
+    def add(self, latest: ScoredRound) -> None:
         self.latest[latest.station] = latest
         self._acks += latest.snapshot.round_acks
         self._seconds = latest.time

@@ -8,7 +8,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from headcount.lab.demo.score import Round
+from headcount.lab.demo.score import ScoredRound
 from headcount.lab.demo.script import MATCH, STATIONS, Station
 
 MAX_CHART_ROWS = 16
@@ -18,11 +18,11 @@ LINE_SECONDS = 2
 CELL = 10
 TRUTH, ESTIMATE, BAND, TROUBLE = "yellow", "bold cyan", "blue", "bold red"
 
-Board = Mapping[Station, Round]
+Board = Mapping[Station, ScoredRound]
 """Each channel's last round."""
 
 
-def _count(latest: Round) -> str:
+def _count(latest: ScoredRound) -> str:
     members = latest.snapshot.members
     return f"{members.estimate:.0f}" if members else "-"
 
@@ -62,7 +62,7 @@ class LiveView:
         self._console = console
         self._duration = duration
         self._bottom, self._top = sizes
-        self._rounds: dict[int, Round] = {}
+        self._rounds: dict[int, ScoredRound] = {}
         self._glyphs = tuple("-o:|" if console.options.ascii_only else "─●░│")
         self._live = Live(console=console, auto_refresh=False)
         self._live.start()
@@ -100,7 +100,7 @@ class LiveView:
         parts = (*(Text(*part) for part in legend), Text(f"{band} 95% interval", BAND))
         yield Text(f"      {MATCH.name}:  ") + Text("   ").join(parts)
 
-    def _spread(self, width: int) -> Iterator[Round]:
+    def _spread(self, width: int) -> Iterator[ScoredRound]:
         """The round to draw in each column so far: the first that ended at or after its time."""
         waiting = deque(self._rounds.values())
         for column in range(width):

@@ -13,10 +13,11 @@ from protocol.messages import Ack, Probe, Receipt
 from protocol.sampling import RING
 from source_agent.core import rounds
 from source_agent.core import source as core
-from source_agent.core.budget import MAX_RISE, Regulator, regulator_gain
+from source_agent.core.budget import Regulator, regulator_gain
 from source_agent.core.receipts import MAX_PER_HOST, MAX_PER_SECOND
 from source_agent.core.settings import Settings
 from source_agent.core.source import Source
+from source_agent.core.tuning import MAX_RISE
 
 GROUP = Group.parse("239.1.2.3")
 OLD, NEW = Key(b"o" * 32), Key(b"n" * 32)

@@ -1,4 +1,4 @@
-"""Many groups in virtual time: their turns, and a source that falls behind."""
+"""Many groups in virtual time: their slots, and a source that falls behind."""
 
 import itertools
 from random import Random

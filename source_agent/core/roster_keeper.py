@@ -6,14 +6,13 @@ from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
 from source_agent.core.identity import Expected
 from source_agent.core.roster import Attendance, Room, Roster
+from source_agent.core.tuning import REVIEW_ROUNDS
 from source_agent.estimation.census import Census
 
-REVIEW_ROUNDS = 3
-"""The roster is gone through once a lap, so that costs as the ACKs do, and at most so often."""
 MAX_NAMED = 8
 
 
-class Register(Roster):
+class RosterKeeper(Roster):
     def __init__(self, group: Group, census: Census, room: Room, log: ThrottledLog) -> None:
         super().__init__(room)
         self._group, self._census, self._log = group, census, log

@@ -1,6 +1,6 @@
-"""Groups take turns through the interval, so that their replies do not peak together.
+"""Groups have slots through the interval, so that their replies do not peak together.
 
-A turn is a fixed place in the interval. A group that has slipped from it works its way back, so
+A slot is a fixed place in the interval. A group that has slipped from it works its way back, so
 neither a pause nor late timers can bunch the groups for good.
 """
 
@@ -8,21 +8,19 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-SHORTEST_TURN = 0.05
-"""Seconds. Groups share turns past that, as waking up costs more than an idle group does."""
-FEWEST_TURNS, MOST_TURNS = 10, 200
-CATCH_UP = 0.03
-"""The share by which a round may be cut short. The last replies are due well before that."""
+from source_agent.core.tuning import CATCH_UP, FEWEST_SLOTS, MOST_SLOTS, SHORTEST_SLOT
+
 ON_TIME = 1e-5
+"""Seconds. A smaller slip is only rounding."""
 
 
-class Turn(NamedTuple):
+class Slot(NamedTuple):
     place: int
     anchor: float
     interval: float
 
     def slip(self, now: float) -> float:
-        """Seconds since this turn last came."""
+        """Seconds since this slot last came."""
         slip = (now - self.anchor) % self.interval
         return slip if ON_TIME < slip < self.interval - ON_TIME else 0.0
 
@@ -34,14 +32,14 @@ class Turn(NamedTuple):
         return start + self.interval - min(self.slip(start), CATCH_UP * self.interval)
 
 
-class Turns:
+class Slots:
     def __init__(self, interval: float, first: float) -> None:
         self._interval, self._first = interval, first
-        self._count = min(MOST_TURNS, max(FEWEST_TURNS, math.floor(interval / SHORTEST_TURN)))
+        self._count = min(MOST_SLOTS, max(FEWEST_SLOTS, math.floor(interval / SHORTEST_SLOT)))
         self._taken: Counter[int] = Counter()
 
-    def take(self, count: int) -> list[Turn]:
-        """Turns for so many more groups, spread evenly over those that are least taken."""
+    def take(self, count: int) -> list[Slot]:
+        """Slots for so many more groups, spread evenly over those that are least taken."""
         places: list[int] = []
         while left := count - len(places):
             least = min(self._taken[place] for place in range(self._count))
@@ -52,7 +50,7 @@ class Turns:
             self._taken.update(chosen)
             places += chosen
         step = self._interval / self._count
-        return [Turn(place, self._first + place * step, self._interval) for place in sorted(places)]
+        return [Slot(place, self._first + place * step, self._interval) for place in sorted(places)]
 
-    def give_back(self, turn: Turn) -> None:
-        self._taken[turn.place] -= 1
+    def give_back(self, slot: Slot) -> None:
+        self._taken[slot.place] -= 1

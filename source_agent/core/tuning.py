@@ -1,0 +1,148 @@
+"""The core's tuned numbers, each with its unit and its reason. Caps stand beside what they cap."""
+
+# The budget
+
+LARGEST_GROUP = 10_000_000
+"""Members. The first poll, and the spacing of replies, are safe for a group this large."""
+MAX_RISE = 6.0
+"""The factor by which p may rise in one round. It reaches 1 in eight rounds, and a round that is
+silent by chance costs the next no more than a stop can hold. It may fall by any factor."""
+CONTROL_COST = 0.05
+"""The cost of moving log p, where missing the budget by as much costs 1. Moving p is cheap, so a
+round removes 95% of the error."""
+NEARLY_ALL = 0.95
+"""The p above which everyone is asked. That is exact, which is worth 5% over the budget."""
+LIMIT_SHARE, LIMIT_DEVIATIONS = 0.5, 4.0
+"""A round may pass its target by this share, or by so many standard deviations if that is more.
+Chance alone then stops fewer than one round in a thousand."""
+SURPRISE = 4.5
+"""The Poisson deviance, three standard deviations, past which earlier counts are forgotten."""
+LONG_SILENCE = 7.0
+"""ACKs that were due in a run of silent rounds, past which earlier counts are forgotten. No one
+round of a small target is a surprise, and chance hides so many once in a thousand."""
+REGULATOR_ACKS = 300.0
+"""ACKs that the regulator averages over, which holds p to about 4%."""
+LEAST_MEMORY, MOST_MEMORY = 0.8, 0.98
+"""Bounds on the weight that old counts keep each round: p follows within 5 to 50 rounds."""
+WHOLE_MEMORY = 0.5
+"""That weight under --total-budget, after a round that asked everyone. Such a count needs no help
+from older ones, and every ACK is dear."""
+PROBING_ACKS = 20.0
+"""ACKs, or half the target if that is less, after which there is a count: it is good to 25%."""
+LEAST_PROBING_ACKS = 5.0
+"""ACKs. A share of --total-budget may be tiny for now, and a count from fewer says nothing."""
+SILENT_ACKS = 0.25
+"""ACKs that stand in for none, since silence shows only that the group is small."""
+FORGOTTEN_ACKS = 0.01
+"""ACKs left in the regulator's average, below which an empty group needs no more steering."""
+HOLD_TOLERANCE = 1.25
+"""The factor by which p may be off before a poll that holds is replaced. The load stays below the
+limit."""
+
+# Stops
+
+STOP_DELAY = 0.05
+"""Seconds of round trip that the spacing of replies allows a stop. It covers a continent."""
+REPEAT_PARTS, REPEATS_PER_DOUBLING = 16, 4
+"""A stop is repeated after one part in so many of the limit, so a lost one costs little. That gap
+doubles after so many repeats, since ACKs that keep coming were already on their way."""
+YOUNG_REPEAT_ACKS = 4
+"""ACKs by which the gap grows between the stops of a young slice, for the same reasons."""
+
+# The young slice
+
+YOUNG_SHARE = 1 / 3
+"""The most of the budget that the young slice takes. The sweep then slows by at most a half."""
+LEAST_YOUNG_LIMIT = 20
+"""ACKs. With a lower limit, an ordinary cluster of joins would be stopped."""
+WIDEST_SWEEP = 0.4
+"""The p above which no young slice is asked: the sweep finds a newcomer almost as soon."""
+LEAST_YOUNG_BUDGET = 10.0
+"""ACKs a round. Fewer leave no room for the ACKs that pass a stop."""
+YOUNG_PAYS, YOUNG_WASTES = 0.45, 0.6
+"""Joins for each ACK of the budget. The slice breaks even at 0.5. It begins below the first and
+ends above the second, so that noise does not switch it."""
+YOUNG_PATIENCE = 180.0
+"""Seconds for which it must waste before it ends. A crowd arrives in less."""
+FIRST_SECONDS = 30.0
+"""Seconds, or a lap if that is less, for which joins are watched before the slice may begin."""
+JOIN_SECONDS, JOIN_ROUNDS = 60.0, 20
+"""Joins are averaged over the longer of these, which holds enough of them to decide by."""
+JOIN_SPAN = 1 / 8
+"""Laps. Members younger than this are the recent joins: few of those have left again."""
+SHORT_LAP_SECONDS, PRIOR_JOINS = 120.0, 2.0
+"""In a lap shorter than this, so many joins are added to those due. In a group of a few, a join
+or two say nothing of the rate."""
+YOUNG_MEMORY = 0.9
+"""The weight that old counts of the young slice keep each round: about ten rounds."""
+PRIOR_YOUNG_ACKS = 0.1
+"""ACKs added to those due from the young slice, so that a surprise is finite after none."""
+SWEEP_GAIN = 0.3
+"""The weight of a round in the sweep's mean count, which stands in for a budget at a pinned p."""
+
+# --total-budget
+
+SMALL_GROUPS_SHARE = 2 / 3
+"""The most of the total that goes to equal shares, which is what keeps small groups whole."""
+LEAST_TARGET = 1.5
+"""ACKs a round for a group that seems empty. It takes none, and its first member is heard."""
+SURGE, CALM = 3.5, 2.0
+"""Times the total at which all rounds are stopped, and below which polls begin again. The groups'
+own limits can add up to twice the total with no crowd."""
+LEAST_SURGE_BUDGET = 5.0
+"""ACKs. A smaller total would be passed by chance alone."""
+SURGE_BUCKETS = 10
+"""Steps in which the watched second slides on, so it is at most a tenth too long."""
+
+# The reply window
+
+WIDEST_WINDOW, NARROWEST_WINDOW = 0.8, 0.25
+"""Intervals. The rest of a round is for the way there and back. A narrower window would bunch
+the replies, and leave no time for a stop."""
+USUAL_ROUND_TRIP = 0.1
+"""Seconds that a short round leaves after its window, if that is no more than half of it."""
+LATE_SHARE, NARROWING, WIDENING = 0.02, 0.7, 1.0001
+"""With more than this share of a round's ACKs late the window shrinks by the first factor, and
+else grows by the second. It finds its limit only by losing ACKs, so a step back takes an hour."""
+LATE_MEMORY = 0.9
+"""The weight that old late ACKs keep each round: about ten rounds."""
+SERIOUS_ACKS, SERIOUS_SHARE = 2.0, 0.05
+"""Late ACKs, and their share, past which they are more than the odd straggler."""
+LATE_HORIZON = 2.0
+"""Seconds for which an ended round is kept, to tell its late ACKs from copies."""
+SWAMPED = 3.0
+"""Late ACKs for each one in time, past which the rounds have missed most of the group."""
+
+# Slots, and a source that is behind
+
+SHORTEST_SLOT = 0.05
+"""Seconds. Groups share slots past that, as waking up costs more than an idle group does."""
+FEWEST_SLOTS, MOST_SLOTS = 10, 200
+"""Slots in an interval. Fewer would let the groups' replies peak together, and more gain little."""
+CATCH_UP = 0.03
+"""Intervals by which a round may be cut short to regain its slot. Its last replies are due
+before that."""
+STALL = 0.5
+"""Intervals. A round that is ended so late is no observation: the source was not listening."""
+MAX_WAITS = 2
+"""Slots that a stalled group waits for. A source that is late for every slot must still poll."""
+BEHIND = 0.1
+"""Intervals by which a round may end late before the source is behind: half of the time that a
+round leaves after its window."""
+LEAST_LAG, LEAST_STALL = 0.05, 0.25
+"""Seconds below which the source is not behind, and no stall is logged. Any busy host's timers
+slip so much."""
+OVERLOAD_MEMORY = 4
+"""Intervals for which being behind can explain late ACKs, and over which it is judged."""
+
+# The roster
+
+REVIEW_ROUNDS = 3
+"""The fewest rounds between two passes over the roster. It is gone through once a lap, so that it
+costs as the ACKs do."""
+KEEP_LEFT = 3600.0
+"""Seconds for which a member who left is listed, unless the room is needed: time to look it up."""
+FALSE_ALARM = 1e-5
+"""One who was never heard is missing once lost packets would hide it with only this chance."""
+LEAST_MISS_RATE, MOST_MISS_RATE = 0.05, 0.7
+"""Bounds on the loss that is assumed for that, so that it takes from 4 to 33 laps."""
