@@ -4,26 +4,31 @@ A secret leaves this module only as a tag. No repr and no error message contains
 """
 
 import hashlib
-import hmac
 from collections.abc import Iterator, Sequence
 
 from protocol.signatures import PrivateKey, PublicKey
 
 SECRET_BYTES = 32
 TAG_BYTES = 16
+BLOCK_BYTES, INNER_PAD, OUTER_PAD = 64, 0x36, 0x5C
 
 
 class Key:
     """A secret for HMAC-SHA-256. Its id is derived from it, and is safe to show."""
 
     def __init__(self, secret: bytes) -> None:
-        self._keyed = hmac.new(secret, digestmod=hashlib.sha256)
+        # RFC 2104, with both padded keys hashed once. Copying an `hmac` object costs twice as much.
+        short = secret if len(secret) <= BLOCK_BYTES else hashlib.sha256(secret).digest()
+        block = short.ljust(BLOCK_BYTES, b"\0")
+        self._inner = hashlib.sha256(bytes(byte ^ INNER_PAD for byte in block))
+        self._outer = hashlib.sha256(bytes(byte ^ OUTER_PAD for byte in block))
         self.id = int.from_bytes(self.tag(b"headcount key id")[:4])
 
     def tag(self, data: bytes) -> bytes:
-        mac = self._keyed.copy()
-        mac.update(data)
-        return mac.digest()[:TAG_BYTES]
+        inner, outer = self._inner.copy(), self._outer.copy()
+        inner.update(data)
+        outer.update(inner.digest())
+        return outer.digest()[:TAG_BYTES]
 
     def __repr__(self) -> str:
         return f"key {self.id:08x}"
