@@ -1,14 +1,21 @@
-"""ACK intake, beside two loops that only receive.
+"""ACK intake, beside the first release's and two loops that only receive.
 
 Each contender in turn empties a socket that was filled beforehand, so no sender shares the core.
+The first release runs in a process of its own, under the benchmark that it came with.
 """
 
 import asyncio
+import io
+import os
 import socket
 import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from random import Random
 
 from asyncio_dgram.aio import from_socket
@@ -23,10 +30,19 @@ from protocol.sampling import RING
 from source_agent.core.settings import Settings
 from source_agent.core.source import Source
 from source_agent.service.intake import Intake
+from tests.releases import FIRST, RELEASES, install
+from tests.support import ROOT
 
 TURNS = 40
 KERNEL_BYTES_PER_DATAGRAM = 1024
 KEY = Key(bytes(32))
+PLAIN, KEYED = "Headcount, no key", "Headcount, with a key"
+RATE_SERVER = """
+import asyncio, sys
+from benchmarks.intake import _rate
+for name in sys.stdin:
+    print(asyncio.run(_rate(name.strip())), flush=True)
+"""
 
 
 class Contest:
@@ -70,8 +86,8 @@ class Contest:
 CONTENDERS = {
     "bare recv loop": (Contest.bare_recv, None),
     "bare asyncio-dgram loop": (Contest.asyncio_dgram, None),
-    "Headcount, no key": (Contest.headcount, None),
-    "Headcount, with a key": (Contest.headcount, KEY),
+    PLAIN: (Contest.headcount, None),
+    KEYED: (Contest.headcount, KEY),
 }
 
 
@@ -88,13 +104,42 @@ async def _rate(name: str) -> float:
     return contest.count / seconds
 
 
+@contextmanager
+def _first_release() -> Iterator[Callable[[str], float]]:
+    """Gives that release's rate for one turn of a contender."""
+    export = "git", "archive", RELEASES[FIRST]["commit"], "benchmarks"
+    with tempfile.TemporaryDirectory() as folder:
+        variables = os.environ | install(FIRST, folder)
+        with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(export, cwd=ROOT))) as archive:
+            archive.extractall(folder)
+        command, pipe = (sys.executable, "-c", RATE_SERVER), subprocess.PIPE
+        with subprocess.Popen(
+            command, cwd=folder, env=variables, stdin=pipe, stdout=pipe, text=True
+        ) as server:
+
+            def rate(name: str) -> float:
+                assert server.stdout
+                print(name, file=server.stdin, flush=True)
+                return float(server.stdout.readline())
+
+            yield rate
+
+
 def run() -> Iterator[Figure]:
     """Datagrams for each second of CPU: read, decoded, checked and counted, or only read."""
-    turns = [[asyncio.run(_rate(name)) for name in CONTENDERS] for _ in range(TURNS)]
-    recv, dgram, plain, keyed = rates = [*map(statistics.median, zip(*turns, strict=True))]
-    for name, rate in zip(CONTENDERS, rates, strict=True):
+    with _first_release() as first:
+        turns = [
+            [*(asyncio.run(_rate(name)) for name in CONTENDERS), first(PLAIN), first(KEYED)]
+            for _ in range(TURNS)
+        ]
+    rates = [*map(statistics.median, zip(*turns, strict=True))]
+    names = *CONTENDERS, "the first release, no key", "the first release, with a key"
+    for name, rate in zip(names, rates, strict=True):
         yield Figure(name, rate, "a second")
+    recv, dgram, plain, keyed, first_plain, first_keyed = rates
+    yield Figure("no key, over the first release", plain / first_plain, "times", least=0.95)
     yield Figure("no key, over asyncio-dgram", plain / dgram, "times", least=1.5)
     yield Figure("no key, over bare recv", plain / recv, "times")
+    yield Figure("with a key, over the first release", keyed / first_keyed, "times", least=0.95)
     yield Figure("with a key, over asyncio-dgram", keyed / dgram, "times")
     yield Figure("with a key, over bare recv", keyed / recv, "times")

@@ -16,10 +16,11 @@ from headcount.lab.network import Network, Path, joined
 from protocol.addresses import Group
 from protocol.codec import decode
 from protocol.messages import Poll, Stop
+from source_agent.core.identity import Address
 from source_agent.core.rounds import PINNED_LIMIT
 from source_agent.core.settings import Settings
 from source_agent.core.snapshot import Snapshot
-from source_agent.core.source import Address, Outgoing, Source
+from source_agent.core.source import Outgoing, Source
 from source_agent.core.tuning import LEAST_YOUNG_LIMIT
 
 GROUP = Group.parse("239.255.0.1")

@@ -3,7 +3,10 @@
 import unicodedata
 from functools import lru_cache
 from ipaddress import IPv6Address, ip_address
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+Address = tuple[Any, ...]
+"""A sender, as a socket gives it. Empty if it is not known."""
 
 
 class Expected(NamedTuple):

@@ -12,6 +12,7 @@ from protocol.keys import Key
 from protocol.messages import Ack, Poll, Stop
 from protocol.sampling import RING
 from source_agent.core.budget import Limits, Regulator
+from source_agent.core.identity import Address
 from source_agent.core.lateness import Lateness
 from source_agent.core.overload import Overload
 from source_agent.core.planner import Planner
@@ -76,7 +77,8 @@ class Poller:
         self._polled_at = now
         self._waits = 0
         self._heard_out = False
-        self._early: list[Ack] = []
+        self.early: list[tuple[bytes, Address]] = []
+        """ACKs to the next round, and their senders. They are received again once it opens."""
         self._ended: deque[Round] = deque(maxlen=1 + math.ceil(LATE_HORIZON / settings.interval))
         self._late = 0
         self._dropped: Counter[Drop] = Counter()
@@ -116,21 +118,19 @@ class Poller:
         # Under a poll that holds, the receivers keep the beat, and it cannot be hurried.
         start, holds_on = self._round.start, self._round.beat + 1 < self._round.poll.holds
         self.deadline = start + self._settings.interval if holds_on else self.slot.end_of(start)
-        if self._early:
-            self._count_early(self._round)
         return poll
 
     def poll_failed(self) -> None:
         self._heard_out = False
         self._polls -= 1
 
-    def round_for(self, ack: Ack) -> Round | None:
+    def round_for(self, ack: Ack, data: bytes, sender: Address) -> Round | None:
         """The open round that an ACK answers. If it answers another, it is dealt with here."""
         current = self._round
         if current and ack.round == current.number:
             return current
         if current and ack.round > current.number:
-            self._keep_early(ack)
+            self._keep_early(ack, data, sender)
             return None
         ended = next((old for old in self._ended if old.number == ack.round), None)
         reason = ended.note_late(ack) if ended else Drop.LATE
@@ -315,21 +315,13 @@ class Poller:
             return False
         return self._planner.hold(self._census.wanted(), probability)
 
-    def _keep_early(self, ack: Ack) -> None:
+    def _keep_early(self, ack: Ack, data: bytes, sender: Address) -> None:
         """A heartbeat runs on the receiver's clock, and may come just before its round opens."""
         current = self._round
         expected = (
             current and ack.round == current.number + 1 < current.poll.round + current.poll.holds
         )
-        if expected and len(self._early) < MAX_EARLY_ACKS:
-            self._early.append(ack)
+        if expected and len(self.early) < MAX_EARLY_ACKS:
+            self.early.append((data, sender))
         else:
             self._dropped[Drop.OUTSIDE_SLICE] += 1
-
-    def _count_early(self, opened: Round) -> None:
-        early, self._early = self._early, []
-        for ack in early:
-            counted = opened.acks
-            opened.add(opened.counter_for(ack), ack.phase, round(ack.age * 1e3))
-            if opened.acks > counted and (ack.stream or ack.degraded):
-                opened.note(ack.phase, ack)

@@ -35,7 +35,6 @@ class AckCounter:
     width: int
     ages: dict[int, int]
     """Milliseconds, by offset into the slice. The counters of one slice share this."""
-    count: int = 0
     offsets: list[int] = field(default_factory=list)
 
 
@@ -63,6 +62,8 @@ class Round:
         self.open = True
         self.acks = 0
         self.stops = 0
+        self.check_at = min(limits)
+        """Before so many ACKs, no stop can be due."""
         self._polled_at = polled_at
         self._limit = self._stop_at = limits.all
         self._young_stop_at = limits.young
@@ -90,7 +91,7 @@ class Round:
         return self._counters.setdefault((label, ack.degraded), counter)
 
     def add(self, counter: AckCounter, phase: int, age_ms: int) -> bool:
-        """Count an ACK, or the reason why not. True asks for a stop to be sent."""
+        """Count an ACK, or the reason why not. Returns whether it was counted."""
         offset = (phase - counter.cursor) % RING
         if offset >= counter.width or phase >= RING:
             self._dropped[Drop.OUTSIDE_SLICE] += 1
@@ -102,12 +103,16 @@ class Round:
                 self._covered = min(self._covered, offset + 1)
         else:
             counter.ages[offset] = age_ms
-            counter.count += 1
             counter.offsets.append(offset)
             self.acks += 1
             self._load.acks += 1
-            return self.acks >= self._stop_at or len(self._young_ages) >= self._young_stop_at
+            return True
         return False
+
+    def needs_stop(self) -> bool:
+        room = min(self._stop_at - self.acks, self._young_stop_at - len(self._young_ages))
+        self.check_at = self.acks + room
+        return room <= 0
 
     def note(self, phase: int, ack: Ack) -> None:
         """Keep a counted ACK's news, under the label that it was counted by."""
@@ -122,6 +127,7 @@ class Round:
         It can be lost like any packet, and is repeated for as long as ACKs keep coming.
         If only the young are too many, and not the `whole` is to be stopped, the sweep is spared.
         """
+        self.check_at = 0
         share = min(1.0, max(0.0, now - self.start) / self.poll.window)
         ids = self.poll.group_id, self.poll.source_id, self.number
         if self.poll.young:
@@ -154,15 +160,17 @@ class Round:
             return Sample(self.start, self._polled_at, *nobody, labels={}, degraded=0)
         labels: dict[str, int] = {}
         for (label, _), counter in self._counters.items():
-            if counter.count:
-                labels[label] = labels.get(label, 0) + counter.count
+            if counter.offsets:
+                labels[label] = labels.get(label, 0) + len(counter.offsets)
         return Sample(
             time=self.start,
             polled_at=self._polled_at,
             answers=_answers(Slice(*self._asked[:2], self._covered), self._ages),
             rechecked=_answers(self._rechecked, self._recheck_ages),
             labels=labels,
-            degraded=sum(counter.count for (_, bad), counter in self._counters.items() if bad),
+            degraded=sum(
+                len(counter.offsets) for (_, bad), counter in self._counters.items() if bad
+            ),
             senders={status: counter.offsets for status, counter in self._counters.items()},
             young=_answers(self._young_covered, self._young_ages) if young else None,
             young_age=young.age if young else 0.0,

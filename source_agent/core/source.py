@@ -7,12 +7,13 @@ ACK to the poller of its group.
 import heapq
 import logging
 import math
+import struct
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from hmac import compare_digest
-from itertools import repeat
 from random import Random
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
@@ -27,7 +28,7 @@ from protocol.codec import (
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
 from protocol.messages import Ack, Poll, Probe, Receipt, Stop
-from source_agent.core.identity import Expected
+from source_agent.core.identity import Address, Expected
 from source_agent.core.overload import Overload
 from source_agent.core.poller import Poller, Shared
 from source_agent.core.receipts import ReceiptLimit
@@ -39,6 +40,8 @@ from source_agent.core.sharing import Sharing, Surge
 from source_agent.core.slots import Slots
 from source_agent.core.snapshot import Snapshot
 
+ACK_START = struct.Struct(f"!{PERSONAL_START}s{ACK_PERSONAL.format.lstrip('!')}")
+"""The header as bytes, the phase and the age."""
 MAX_ENVELOPES = 4096
 MAX_ROUNDS_AT_ONCE = 10
 """So that a poll leaves soon after the `now` that its round is timed from."""
@@ -49,8 +52,6 @@ CURES = {
     Drop.MALFORMED: "if another program sends to this port, choose another with --ack-port",
 }
 
-Address = tuple[Any, ...]
-
 
 class Outgoing(NamedTuple):
     group: Group
@@ -60,7 +61,8 @@ class Outgoing(NamedTuple):
     """Whom a receipt answers. All else goes to the group."""
 
 
-class _Route(NamedTuple):
+@dataclass(slots=True)
+class _Route:
     """Where the ACKs with one envelope go, and the key that must have signed them."""
 
     poller: Poller
@@ -160,6 +162,9 @@ class Source:
             heapq.heapreplace(self._queue, (poller.deadline, poller.group.id))
             if self.sinks and poller.rounds > rounds:
                 self._publish(poller.record(now))
+            if poller.early:
+                (datagrams, senders), poller.early = zip(*poller.early, strict=True), []
+                outgoing += self.receive(datagrams, now, senders)
         if now >= self._tidy_at:
             self._tidy_at = now + self._interval
             # A route keeps its round in memory.
@@ -170,33 +175,40 @@ class Source:
         return outgoing
 
     def receive(
-        self, datagrams: Iterable[bytes], now: float, senders: Iterable[Address] = repeat(())
+        self, datagrams: Sequence[bytes], now: float, senders: Sequence[Address] = ()
     ) -> list[Outgoing]:
         """Count a batch of datagrams. What comes back should be sent at once.
 
         This is the hot loop. A round's ACKs differ only in phase, age and tag; the rest of the
         bytes are their envelope. So the decoder reads each envelope once, and the ACKs that
-        repeat it need only their tag checked and two numbers unpacked.
+        repeat it need only their tag checked and two numbers unpacked. A sender is looked up
+        only where it is needed.
         """
         outgoing: list[Outgoing] = []
-        routes, unpack = self._routes, ACK_PERSONAL.unpack_from
-        load = self._load
+        routes, unpack = self._routes, ACK_START.unpack_from
         tag_start = -TAG_BYTES if self._accepted else None
-        for data, sender in zip(datagrams, senders, strict=False):
-            envelope = data[:PERSONAL_START] + data[PERSONAL_END:tag_start]
+        for index, data in enumerate(datagrams):
+            try:
+                head, phase, age = unpack(data)
+            except struct.error:
+                # It is too short for an ACK, so the decoder gives it no route.
+                head, phase, age = b"", 0, 0
+            envelope = head + data[PERSONAL_END:tag_start]
             route = routes.get(envelope)
             if not (route and route.round.open and (not route.key or _signed(data, route.key))):
+                sender = senders[index] if senders else ()
                 route = self._find_route(data, sender, envelope, now, outgoing)
                 if not route:
                     continue
-            phase, age = unpack(data, PERSONAL_START)
-            counted = load.acks
-            if route.round.add(route.counter, phase, age):
+            current = route.round
+            # A copy of an ACK, perhaps sent from elsewhere, must change nothing.
+            if not current.add(route.counter, phase, age):
+                continue
+            if route.notable:
+                _note(route, phase, age, senders[index] if senders else (), now)
+            if current.acks >= current.check_at and current.needs_stop():
                 stop = self._encode(route.poller.stop(now), route.poller)
                 outgoing.append(Outgoing(route.poller.group, stop, is_poll=False))
-            # A copy of an ACK, perhaps sent from elsewhere, must change nothing.
-            if route.notable and load.acks > counted:
-                _note(route, phase, age, sender, now)
         if self._surge and self._surge.begins(self._load.acks, now):
             for poller in self._pollers.values():
                 if cut := poller.cut_short(now):
@@ -257,7 +269,7 @@ class Source:
             if sender and self._receipts.allows(sender[0], now):
                 outgoing.append(Outgoing(poller.group, encode(Receipt(*ack), key), False, sender))
             return None
-        if not (current := poller.round_for(ack)):
+        if not (current := poller.round_for(ack, data, sender)):
             return None
         if len(self._routes) >= MAX_ENVELOPES:
             self._routes.clear()

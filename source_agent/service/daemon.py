@@ -17,8 +17,9 @@ from protocol.addresses import Group
 from protocol.errors import SetupError
 from protocol.keys import Keyring
 from protocol.messages import MAX_INTERVAL
+from source_agent.core.identity import Address
 from source_agent.core.record import RoundRecord
-from source_agent.core.source import Address, Outgoing, Source
+from source_agent.core.source import Outgoing, Source
 from source_agent.service.config import Config
 from source_agent.service.intake import Intake
 from source_agent.service.lookout import LOOKOUT_SECONDS

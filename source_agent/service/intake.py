@@ -8,9 +8,10 @@ bounded batch, so that timers and HTTP get their turn in any flood.
 import asyncio
 import socket
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from protocol.codec import MAX_DATAGRAM
+from source_agent.core.identity import Address
+from source_agent.service.batch_reader import BatchReader
 
 BATCH = 512
 SHORTEST_PAUSE, LONGEST_PAUSE = 0.001, 0.016
@@ -18,7 +19,7 @@ AIM = 128
 """The datagrams that a visit should find. Twice as many fit any buffer."""
 MAX_DRAIN_BATCHES = 8
 
-Deliver = Callable[[Sequence[bytes], Sequence[Any]], object]
+Deliver = Callable[[Sequence[bytes], Sequence[Address]], object]
 """Takes datagrams, and the sender of each."""
 
 
@@ -27,6 +28,8 @@ class Intake:
 
     def __init__(self, sock: socket.socket, deliver: Deliver) -> None:
         self._socket = sock
+        # The spare byte lets the decoder tell an oversized datagram from one that fits.
+        self._reader = BatchReader(sock, BATCH, MAX_DATAGRAM + 1)
         self._deliver = deliver
         self._loop = asyncio.get_running_loop()
         self._visit_timer: asyncio.TimerHandle | None = None
@@ -66,14 +69,7 @@ class Intake:
                 self._visit_after(min(LONGEST_PAUSE, max(SHORTEST_PAUSE, pause)))
 
     def _read_batch(self) -> int:
-        batch: list[tuple[bytes, Any]] = []
-        # The spare byte lets the decoder tell an oversized datagram from one that fits.
-        receive, size = self._socket.recvfrom, MAX_DATAGRAM + 1
-        try:
-            for _ in range(BATCH):
-                batch.append(receive(size))
-        except BlockingIOError:
-            pass
-        if batch:
-            self._deliver(*zip(*batch, strict=True))
-        return len(batch)
+        datagrams, senders = self._reader.read()
+        if datagrams:
+            self._deliver(datagrams, senders)
+        return len(datagrams)

@@ -142,3 +142,23 @@ def test_who_left_is_forgotten_in_time_unless_expected(monkeypatch):
     assert [member[:5] for member in floor.run(30).members] == [
         ("kept", "10.0.0.1", None, "missing", 4.5)
     ]
+
+
+def test_a_member_whose_heartbeats_come_early_is_listed_like_any_other():
+    settings = Settings(probability=1, roster=True, poll_every=10)
+    source, held = Source([GROUP], settings, Random(1), 0.0), 0
+    for now in range(60):
+        for sent in source.advance(now):
+            poll = decode(sent.data)
+        beat = now - poll.round
+        if not beat:
+            ack = Ack(*poll[:3], 7, 100.0 + now, name="fast clock")
+            source.receive([encode(ack)], now + 0.02, [("10.0.0.1", 1)])
+        else:
+            held += 1
+            assert source.attendance(GROUP).members[0].heard_at > now - 2.1
+        if beat + 1 < poll.holds:
+            ack = Ack(*poll[:2], now + 1, 7, 101.0 + now, name="fast clock")
+            source.receive([encode(ack)], now + 0.99, [("10.0.0.1", 1)])
+    assert held > 20
+    assert source.snapshot(GROUP).dropped == {}

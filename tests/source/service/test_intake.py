@@ -1,11 +1,12 @@
 import asyncio
 import socket
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
 from protocol.codec import MAX_DATAGRAM
 from source_agent.service import intake
+from source_agent.service.batch_reader import BatchReader
 from source_agent.service.intake import Intake
 from tests.support import PATIENCE
 
@@ -60,3 +61,25 @@ async def test_a_socket_that_never_runs_dry_starves_no_timer(sockets):
         await asyncio.sleep(0.001)
     assert len(sizes) < 1000
     assert max(sizes) == intake.BATCH
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "::1"])
+def test_each_sender_is_given_as_recvfrom_would_give_it(host):
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    with ExitStack() as stack:
+        try:
+            ours, *theirs = (
+                stack.enter_context(socket.socket(family, socket.SOCK_DGRAM)) for _ in range(4)
+            )
+            for sock in ours, *theirs:
+                sock.bind((host, 0))
+        except OSError:
+            pytest.skip(f"lo has no {host}")
+        reader = BatchReader(ours, count=2, size=10)
+        for n, sock in enumerate(theirs):
+            sock.sendto(b"x" * n, ours.getsockname())
+        (first, first_senders), (second, second_senders) = reader.read(), reader.read()
+        assert (first, second, reader.read()) == ([b"", b"x"], [b"xx"], ([], ()))
+        assert [*first_senders, *second_senders[:]] == [sock.getsockname() for sock in theirs]
+    with pytest.raises(OSError, match="Bad file descriptor"):
+        reader.read()
