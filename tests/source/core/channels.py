@@ -50,7 +50,7 @@ class Channels:
                 self._send(self.source.advance(now), now)
                 continue
             _, _, poll, reply, rest = heapq.heappop(self._due)
-            due, number, _, phase, offset, age, recheck, young = reply
+            due, number, _, phase, offset, age, recheck, young, _ = reply
             stops = self._stops.get((poll.group_id, number), ())
             if any(due > at and (recheck or young or offset >= covered) for at, covered in stops):
                 continue
