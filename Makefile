@@ -5,7 +5,7 @@ BIN := .venv/bin
 WORKERS ?= 4
 PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup
 
-.PHONY: demo dist test test-all test-compose bars bench lint clean
+.PHONY: demo dist test test-all test-rest test-compose bars bench lint clean
 
 demo: .venv/installed
 	$(BIN)/headcount demo
@@ -25,6 +25,10 @@ test: lint
 # What `make test` runs, and then the slow tests. `make test test-all` runs each test once.
 test-all: test
 	$(PYTEST) -m slow
+
+# For CI: the slow tests, and those that `make test` skips on a bare machine.
+test-rest: .venv/installed-dev
+	$(PYTEST) -m "slow or needs"
 
 # Asked for by name, the test fails where it cannot run, and does not skip.
 test-compose: .venv/installed-dev

@@ -4,6 +4,7 @@ from functools import cache
 import pytest
 from hypothesis import settings
 
+from tests.programs import require
 from tests.releases import FIRST, in_history, install
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -20,11 +21,22 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers("needs"):
+        require(*marker.args)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
-    """In CI a skipped test is a failed one: it means that the machine was not set up."""
+    """In CI a skipped test is a failed one: it means that the machine was not set up.
+
+    The run on a bare machine allows skips for `needs` alone, as CI runs those tests again later.
+    """
     report = yield
-    if report.skipped and os.environ.get("HEADCOUNT_TEST_NO_SKIP"):
+    rule = os.environ.get("HEADCOUNT_TEST_NO_SKIP")
+    excused = rule == "unless-marked" and item.get_closest_marker("needs")
+    if report.skipped and rule and not excused:
         report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr[2]}"
     return report
 

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from tests.programs import require
 from tests.support import ROOT, demo_verdict, environment
 
 pytestmark = pytest.mark.slow
@@ -19,8 +20,7 @@ def call(*command, cwd):
 
 
 def wheel(copy):
-    if not shutil.which("make"):
-        pytest.skip("needs make")
+    require("make", "sha256sum")
     call("make", "dist", f"PYTHON={sys.executable}", cwd=copy)
     assert call("sha256sum", "--check", "SHA256SUMS", cwd=copy / "dist").count(": OK") == 2
     assert "--watch" in call(sys.executable, "-S", "dist/headcount-receiver.pyz", "-h", cwd=copy)
@@ -28,8 +28,7 @@ def wheel(copy):
 
 
 def git_url(copy):
-    if not shutil.which("git"):
-        pytest.skip("needs git")
+    require("git")
     author = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
     for step in ("init",), ("add", "."), (*author, "commit", "--no-gpg-sign", "--message=all"):
         call("git", *step, cwd=copy)

@@ -1,7 +1,6 @@
 """The commands and files that the docs give an operator to paste."""
 
 import re
-import shutil
 
 import pytest
 import yaml
@@ -31,7 +30,7 @@ def test_the_units_status_file_is_named():
     assert f"touch {RECEIVER_TOML['status-file']} " in DEPLOY
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="needs Debian's prometheus")
+@pytest.mark.needs("promtool")
 def test_the_list_of_required_groups_is_what_the_alert_reads(tmp_path):
     (listing,) = (b for b in re.findall(r"```yaml\n(.*?)```", DEPLOY, re.DOTALL) if LISTED in b)
     (tmp_path / "required.yml").write_text(listing)

@@ -34,7 +34,7 @@ PODS = {
 }
 
 
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
+@pytest.mark.needs("systemd-analyze", "sh")
 @pytest.mark.parametrize("name", ["headcount-source.service", "headcount-receiver.service"])
 def test_the_unit_is_valid_and_hardened(name, tmp_path):
     unit = tmp_path / name

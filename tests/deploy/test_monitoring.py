@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import shutil
 from pathlib import PurePosixPath
 
 import pytest
@@ -35,7 +34,7 @@ def rules_in(name):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("promtool"), reason="needs Debian's prometheus")
+@pytest.mark.needs("promtool")
 @pytest.mark.parametrize("command", ["check config prometheus.yml", "test rules rules.test.yml"])
 def test_promtool_passes(command):
     assert "SUCCESS" in output("promtool", *command.split(), cwd=ROOT / "deploy/prometheus")
@@ -91,7 +90,7 @@ def test_every_query_follows_the_selector(dashboard, label):
         assert f'{label}="CHOSEN"' in interpolate(query, variables), name
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="needs Debian's prometheus")
+@pytest.mark.needs("promtool")
 def test_the_overview_through_a_rename_and_on_a_source_without_names(tmp_path):
     """One address is polled on two ports, one group is stale, and one has no estimate."""
     counts = {"239.0.0.1:7400": 30, "239.0.0.1:7500": 29, "239.0.0.2:7400": 5, "stale:1": 100}

@@ -1,6 +1,5 @@
 """The stream's panels and alerts in a real Prometheus, which scrapes a real source on loopback."""
 
-import shutil
 import subprocess
 
 import pytest
@@ -14,7 +13,7 @@ from tests.support import ROOT, free_port, wait_for
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("prometheus"), reason="needs Debian's prometheus")
+@pytest.mark.needs("prometheus")
 def test_the_panels_have_data_and_the_alerts_name_the_sites(tmp_path):
     with reporting_sites(tmp_path) as (url, group):
         instance, listen = url.removeprefix("http://"), f"127.0.0.1:{free_port()}"

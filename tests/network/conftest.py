@@ -1,17 +1,14 @@
-import shutil
-
 import pytest
 
 from agent_common.key_file import new_key_line
 from tests.network.machines import Machine
 from tests.network.namespaces import Network
+from tests.programs import require
 
 
 @pytest.fixture
 def network():
-    for tool in "ip", "bridge", "nft":
-        if not shutil.which(tool):
-            pytest.skip(f"needs {tool}, from iproute2 or nftables")
+    require("ip", "bridge", "nft")
     try:
         made = Network(Machine)
     except PermissionError:

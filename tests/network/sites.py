@@ -8,12 +8,10 @@
 Each site has a subscribed application and hears every poll.
 """
 
-import shutil
 import subprocess
 
-import pytest
-
 from tests.network.machines import GROUP
+from tests.programs import require
 
 STREAM_PORT = 5004
 LOSS = 0.04
@@ -38,8 +36,7 @@ class Encoder:
     """ffmpeg, sending a picture and a tone at about 6 Mb/s, for five minutes at the most."""
 
     def __init__(self, machine, group=GROUP):
-        if not shutil.which("ffmpeg"):
-            pytest.skip("needs ffmpeg")
+        require("ffmpeg")
         self._machine, self._group, self._process = machine, group, None
         machine.ip("route replace 224.0.0.0/4 dev eth0")
         machine.running.callback(self.kill)

@@ -67,6 +67,7 @@ def test_it_cannot_tell_with_the_first_release_and_sends_it_nothing(sender, host
     assert source.metric("packets_dropped_total") == 0
 
 
+@pytest.mark.needs("sleep")
 def test_an_application_in_another_network_namespace_is_found(network, sender, host):
     container = network.host()
     container.subscribe("239.4.5.6")

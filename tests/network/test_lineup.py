@@ -3,6 +3,8 @@
 import resource
 import signal
 
+import pytest
+
 from protocol.addresses import ACK_PORT
 from tests.network.machines import Capture
 from tests.support import fetch_json, refusal, wait_for
@@ -107,6 +109,7 @@ def open_files(soft, hard):
     return lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
 
 
+@pytest.mark.needs("prlimit")
 def test_a_thousand_groups_work_on_a_default_host_with_a_short_log(sender, host):
     groups = "239.4.0.1-239.4.3.232"
     source = sender.source(group=groups, interval="2s")

@@ -1,18 +1,17 @@
 """`--passive`, beside an unmodified iperf."""
 
 import re
-import shutil
 import subprocess
 
 import pytest
 
 from tests.network.machines import GROUP, GROUP6
+from tests.programs import require
 from tests.support import wait_for
 
 
 def iperf(machine, *flags):
-    if not shutil.which("iperf"):
-        pytest.skip("needs iperf")
+    require("iperf")
     with machine.entered():
         process = subprocess.Popen(["iperf", "--udp", *flags], stdout=subprocess.PIPE, text=True)
     machine.running.enter_context(process)

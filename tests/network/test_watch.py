@@ -19,6 +19,7 @@ from protocol.messages import StreamReport
 from tests import support
 from tests.network.machines import GROUP, GROUP6, Capture
 from tests.network.sites import LOSS, STREAM_PORT, Sites, drop_on_ports
+from tests.programs import require
 from tests.receiver.poller import HandPoller
 from tests.receiver.watch import streams
 
@@ -179,6 +180,7 @@ def test_only_the_senders_that_the_application_asked_for_count(network, sender, 
 
 
 def packet_sockets(machine):
+    require("cat")
     return len(machine.run("cat", "/proc/net/packet").splitlines()) - 1
 
 
@@ -226,7 +228,7 @@ def test_stopping_leaves_no_socket_and_no_thread(host):
     assert (packet_sockets(host), threading.active_count()) == (0, before)
 
 
-@pytest.mark.skipif(not shutil.which("setpriv"), reason="needs setpriv, from util-linux")
+@pytest.mark.needs("setpriv")
 def test_cap_net_raw_is_needed_and_is_enough(host):
     def start(capabilities):
         prefix = "setpriv", f"--bounding-set={capabilities}", "--inh-caps=-all"
@@ -245,7 +247,7 @@ def test_cap_net_raw_is_needed_and_is_enough(host):
         support.wait_for_metric(url, "headcount_receiver_stream_silent", 1)
 
 
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
+@pytest.mark.needs("systemd-analyze")
 def test_the_drop_in_opens_the_units_sandbox_to_a_packet_socket_and_no_further(tmp_path):
     name, shipped = "headcount-receiver.service", support.ROOT / "deploy/systemd"
     unit, drop_ins = tmp_path / name, tmp_path / f"{name}.d"

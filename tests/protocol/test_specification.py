@@ -4,7 +4,6 @@ import ctypes
 import hashlib
 import random
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -109,7 +108,7 @@ def test_an_unheard_receiver_waits_and_then_sends_the_retry():
     assert f"Its d is {resume_delay(0x0123456789ABCDEF)}." in PAGE
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.needs("cc")
 def test_the_c_code_follows_the_same_rule(tmp_path):
     code, library = re.search(r"```c\n(.*?)```", PAGE, re.S)[1], tmp_path / "rule.so"
     build = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", library, "-lm"]

@@ -124,6 +124,14 @@ def test_metrics_count_polls_acks_and_drops(group, poller):
         with pytest.raises(urllib.error.HTTPError, match="404"):
             fetch(f"{daemon.url}/other")
         assert daemon.stop() == 0
+
+
+@pytest.mark.needs("promtool")
+def test_promtool_accepts_the_metrics(group, poller):
+    with start(group, "--listen", "127.0.0.1:0") as daemon:
+        url = daemon.url
+        poller.ask_until(lambda ack: True)
+        metrics = wait_for_metric(url, "headcount_receiver_hearing", 1)
     subprocess.run(["promtool", "check", "metrics"], input=metrics.text, text=True, check=True)
 
 

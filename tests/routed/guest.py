@@ -21,6 +21,8 @@ TOOLS = {
     "ip": "iproute2",
     "setpriv": "util-linux",
     "apt-get": "apt",
+    "dpkg": "dpkg",
+    "ldd": "libc-bin",
 }
 KERNEL = "linux-image-cloud-amd64"
 # In the order in which they load.

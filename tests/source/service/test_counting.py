@@ -1,7 +1,6 @@
 """A source process counts real receivers over loopback multicast."""
 
 import re
-import shutil
 import signal
 import socket
 import subprocess
@@ -61,7 +60,7 @@ def test_forty_processes_are_forty_and_then_twenty_five(stack):
     wait_for_metric(source.url, "headcount_members", 25)
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool")
+@pytest.mark.needs("promtool")
 def test_promtool_accepts_a_live_scrape_with_a_hostile_label(stack):
     group, label = fresh_group(), 'é "a" \\n <b>}'
     join(stack, group, 2, label=label)[0].report(degraded=True)
