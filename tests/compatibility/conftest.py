@@ -1,16 +1,28 @@
 import pytest
 
-from tests.releases import RELEASES
-
-
-@pytest.fixture(params=["today", pytest.param("first", marks=pytest.mark.slow)])
-def release(request):
-    """Variables that choose a release. The first is asked too, to show that its record is true."""
-    return request.getfixturevalue("first_release") if request.param == "first" else {}
+from tests.compatibility.records import RECORDS, TODAY, Release, filled, write
+from tests.support import fresh_group
 
 
 @pytest.fixture
-def key_file(tmp_path):
-    path = tmp_path / "headcount.key"
-    path.write_text(RELEASES["0.1.0"]["key-file"]["text"])
-    return path
+def address():
+    """What $ADDRESS in a record stands for."""
+    return fresh_group().partition(":")[0]
+
+
+@pytest.fixture
+def other():
+    """What $OTHER stands for."""
+    return fresh_group().partition(":")[0]
+
+
+@pytest.fixture
+def release(request, address, other, tmp_path, monkeypatch):
+    """The test runs in a folder that holds the record's files."""
+    version = request.param
+    record = filled(RECORDS[version], ADDRESS=address, OTHER=other)
+    monkeypatch.chdir(tmp_path)
+    for name, file in {"headcount.key": record["key-file"], **record.get("files", {})}.items():
+        write(name, file)
+    env = {} if version == TODAY else request.getfixturevalue("installed")(version)
+    return Release(version, record, env)

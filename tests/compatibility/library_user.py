@@ -1,19 +1,14 @@
-"""A program written against the first release. It prints the names of the loggers that spoke."""
+"""A program that uses the library as a record says. It prints the loggers that spoke."""
 
 import asyncio
+import json
 import logging
 import sys
 
 from receiver_agent import Receiver, SetupError, ThreadedReceiver
 
-groups, key_file = sys.argv[1:3], sys.argv[3]
-settings = {
-    "interface": "lo",
-    "source": "127.0.0.1",
-    "passive": False,
-    "label": "oslo",
-    "key_file": key_file,
-}
+groups, recorded = sys.argv[1:3], json.loads(sys.argv[3])
+settings = recorded["settings"]
 heard = set()
 
 
@@ -23,8 +18,8 @@ class Listening(logging.Handler):
 
 
 def use(receiver):
-    receiver.report(degraded=True)
-    receiver.report(degraded=False, group=groups[0])
+    for report in recorded["reports"]:
+        receiver.report(**report)
     receiver.reload_keys()
 
 

@@ -1,4 +1,4 @@
-"""The first release's agents and today's, as processes that count each other."""
+"""The agents of every release and today's, as processes that count each other."""
 
 import subprocess
 import sys
@@ -10,31 +10,95 @@ from protocol.addresses import Group
 from protocol.codec import encode
 from protocol.messages import Poll, Young
 from protocol.sampling import RING, Slice
-from tests.support import Process, environment, fresh_group, start_source, wait_for_metric
+from tests.compatibility.records import RECORDS, TODAY
+from tests.releases import RELEASES
+from tests.support import (
+    Process,
+    environment,
+    fetch_json,
+    start_source,
+    wait_for,
+    wait_for_metric,
+)
 
 
-def test_the_first_release_is_really_what_runs(first_release):
-    program = "import receiver_agent; print(receiver_agent.__file__)"
-    command = sys.executable, "-P", "-c", program
-    path = subprocess.check_output(command, env=environment(first_release), text=True)
-    assert path.startswith(first_release["PYTHONPATH"])
+@pytest.fixture
+def fleet(installed):
+    """The variables of each release, and today's."""
+    return {version: installed(version) for version in RELEASES} | {TODAY: {}}
 
 
-@pytest.mark.parametrize("keyed", [False, True], ids=["no key", "key"])
-@pytest.mark.parametrize("older", ["source", "receivers"])
-def test_either_source_counts_the_others_receivers(first_release, key_file, older, keyed):
-    of_source, of_receivers = (first_release, {}) if older == "source" else ({}, first_release)
-    flags = "--group", fresh_group(), *(["--key-file", key_file] if keyed else [])
+@pytest.fixture
+def running():
+    """Keeps a process until the test ends."""
     with ExitStack() as stack:
-        source = stack.enter_context(start_source(*flags, "--interval", "250ms", env=of_source))
-        for label in "oslo", "oslo", "lima":
-            receiver = "receiver", *flags, "--interface", "lo", "--label", label
-            last = stack.enter_context(Process(*receiver, env=of_receivers))
-        wait_for_metric(source.url, "headcount_members", 3)
-        wait_for_metric(source.url, "headcount_label_members", 2, label="oslo")
-        assert "dropped a datagram" not in source.output + last.output
-        last.stop()
-        wait_for_metric(source.url, "headcount_members", 2)
+        yield stack.enter_context
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_release_is_really_what_runs(installed, version):
+    program = """if True:
+        import importlib.metadata, receiver_agent
+        print(importlib.metadata.version("headcount"), receiver_agent.__file__)"""
+    command = sys.executable, "-P", "-c", program
+    shown = subprocess.check_output(command, env=environment(installed(version)), text=True)
+    assert shown.startswith(f"{version} {installed(version)['PYTHONPATH']}")
+
+
+def key_flags(folder, version, keys, side):
+    """A release that knows no signatures gets the shared key alone."""
+    if keys == "none":
+        return ()
+    record, file = RECORDS[version], folder / f"{version}-{side}.key"
+    signing = record.get("signing") if keys == "signed" else None
+    file.write_text(record["key-file"]["text"] + (signing[side] if signing else ""))
+    return "--key-file", file
+
+
+@pytest.mark.parametrize("keys", ["none", "shared", "signed"])
+def test_each_source_counts_receivers_of_all_releases(fleet, running, address, keys, tmp_path):
+    group = "--group", address, "--interface", "lo"
+    sources, receivers = {}, []
+    for version, env in fleet.items():
+        record = RECORDS[version]
+        if keys != "signed" or "signing" in record:
+            flags = *key_flags(tmp_path, version, keys, "private"), "--interval", "250ms"
+            roster = ["--roster"] * ("roster" in record)
+            sources[version] = running(start_source(*group, *flags, *roster, env=env))
+        flags = *key_flags(tmp_path, version, keys, "public"), "--label", version
+        name = ["--name", version] * ("roster" in record)
+        receivers.append(running(Process("receiver", *group, *flags, *name, env=env)))
+
+    def listed(source):
+        members = fetch_json(f"{source.url}/api/v1/members?group={address}:7400")["members"]
+        return {member["label"]: member["name"] for member in members}
+
+    names = {version: version if "roster" in RECORDS[version] else None for version in fleet}
+    for version, source in sources.items():
+        wait_for_metric(source.url, "headcount_members", len(fleet))
+        for label in fleet:
+            wait_for_metric(source.url, "headcount_label_members", 1, label=label)
+        if "roster" in RECORDS[version]:
+            wait_for(lambda: listed(source) == names, lambda: listed(source))  # noqa: B023
+    for agent in *sources.values(), *receivers:
+        assert "dropped a datagram" not in agent.output
+    while receivers:
+        receivers.pop().stop()
+        for source in sources.values():
+            wait_for_metric(source.url, "headcount_members", len(receivers))
+
+
+def test_each_source_samples_a_large_mixed_fleet_without_bias(fleet, running, address):
+    group, each = ("--group", address, "--interface", "lo"), 1000
+    truth = each * len(fleet)
+    for env in fleet.values():
+        running(Process("swarm", *group, "--members", each, env=env))
+    flags = "--budget", 600, "--interval", "500ms"
+    for source in [running(start_source(*group, *flags, env=env)) for env in fleet.values()]:
+        # After two laps, a count is no longer passing through the truth on its way elsewhere.
+        wait_for_metric(source.url, "headcount_acks_total", lambda acks: acks > 2 * truth)
+        metrics = wait_for_metric(source.url, "headcount_members", lambda n: abs(n - truth) < 90)
+        assert metrics.get("headcount_reply_probability") < 0.5
 
 
 def test_the_first_release_passes_over_a_young_slice(first_release):
