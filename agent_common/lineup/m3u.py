@@ -11,7 +11,8 @@ _MARK = re.compile(r"^[^\S\n]*+#EXTINF\b", re.I | re.M)
 _DIRECTIVE = re.compile(r"#(EXT[A-Z0-9]+)\s*+:?(.*)", re.I)
 _DURATION = re.compile(r"\s*+(?:[-+]?[0-9.]++(?=[\s,，]|$))?")
 _QUOTED = r"""(?:"[^"]*+"|'[^']*+'(?![^\s,])|[“”][^“”]*+[“”])"""
-_BARE = r'(?:[^\s,"=]++(?!=)\s*+)*+'
+# Without the `|(?!)`, Python 3.11.2 keeps what a repeat had matched before it failed.
+_BARE = r'(?:[^\s,"=]++(?!=)\s*+|(?!))*+'
 # After a comma only a quoted value makes an attribute, so that E=mc2 can be a name.
 _ATTRIBUTE = re.compile(rf"""[\s,]*+[\w-]++\s*+=\s*+{_QUOTED}|\s*+[\w-]++=[^\s,"]*+""")
 _VALUE = re.compile(rf"""(?<![\w-])(tvg-name|group-title)\s*+=\s*+(?=({_QUOTED}|{_BARE}))""", re.I)

@@ -20,9 +20,10 @@ MAX_WORD = 200
 """Characters in a key or a number."""
 
 # An unclosed string runs to the end of its line or of the file, so that no match is ever retried.
+# Without the `|(?!)`, Python 3.11.2 keeps what a repeat had matched before it failed.
 _COMMENT_OR_STRING = re.compile(
     r"""(#[^\n]*+"""
-    r"""|"{3}(?:[^"\\]++|\\.?|"(?!""))*+"{0,5}|'{3}(?:[^']++|'(?!''))*+'{0,5}"""
+    r"""|"{3}(?:[^"\\]++|\\.?|"(?!"")|(?!))*+"{0,5}|'{3}(?:[^']++|'(?!'')|(?!))*+'{0,5}"""
     r"""|"(?:[^"\\\n]++|\\[^\n]?)*+"?|'[^'\n]*+'?)""",
     re.DOTALL,
 )
