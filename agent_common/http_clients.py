@@ -8,7 +8,7 @@ not yet sent, the quietest make room, so neither idle nor stuck clients can lock
 import asyncio
 
 MAX_CONNECTIONS = 256
-MAX_HELD_BYTES = 12_000_000
+MAX_HELD_BYTES = 8_000_000
 """A single answer that is larger is still sent."""
 TIMEOUT_SECONDS = 20.0
 

@@ -83,17 +83,20 @@ class Connection(asyncio.BufferedProtocol):
         except BadRequestError as error:
             # Anyone can send these, so they are not logged.
             self._start(error.response)
+            self._write()
             return
         if request:
             self._request = request
             self._clients.renew(self._transport)
-            self._answer(self._respond)
+            if self._answer(self._respond):
+                self._write()
             return
         if self._exchange.http.they_are_waiting_for_100_continue:
             self._transport.write(self._exchange.http.send(CONTINUE))
         self._transport.resume_reading()
 
-    def _answer(self, respond: Respond) -> None:
+    def _answer(self, respond: Respond) -> bool:
+        """Whether the answer is ready to be written."""
         request = self._request
         try:
             answer = respond(request)
@@ -102,11 +105,14 @@ class Connection(asyncio.BufferedProtocol):
             answer = FAILED
         if isinstance(answer, Build):
             self._builds.join(request.path, answer, self._built)
-        else:
-            self._start(answer)
+            return False
+        self._start(answer)
+        return True
 
     def _built(self, reply: Reply) -> None:
-        self._if_open(partial(self._answer, reply))
+        # Hundreds may share the answer, so each writes in a step of its own.
+        if not self._transport.is_closing() and self._answer(reply):
+            self._then(self._write)
 
     def _start(self, response: Response) -> None:
         body = response.body
@@ -114,7 +120,6 @@ class Connection(asyncio.BufferedProtocol):
         self._clients.renew(self._transport)
         self._clients.hold(self._transport, content.stored)
         self._output = _encode(self._exchange, response, content)
-        self._then(self._write)
 
     def _write(self) -> None:
         self._clients.renew(self._transport)

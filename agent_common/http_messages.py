@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping
 from typing import NamedTuple, Self, TypeVar
 
-PIECE_BYTES = 32 * 1024
+PIECE_BYTES = 16 * 1024
 
 Result = TypeVar("Result")
 Steps = Generator[None, None, Result]

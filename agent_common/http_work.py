@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 from agent_common.http_messages import FAILED, Build, Reply, Steps
 
-SLICE_SECONDS = 0.002
+SLICE_SECONDS = 0.004
 
 Waiter = Callable[[Reply], None]
 

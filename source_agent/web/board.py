@@ -8,10 +8,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from agent_common.http_messages import Steps
 from agent_common.lineup import Channel
 from protocol.addresses import Group
 from source_agent.core.snapshot import Snapshot
-from source_agent.web.body import Body
+from source_agent.web.body import Body, to_json, with_list
 from source_agent.web.cursor import Cursor
 from source_agent.web.history import MAX_ROUNDS
 from source_agent.web.pace import Pace
@@ -49,17 +50,16 @@ class Board:
         self._answers: dict[int, Body] = {}
         self._start(view.channels)
 
-    def since(self, mark: str, now: float) -> Body:
+    def since(self, mark: str, now: float) -> Steps[Body]:
+        """Only one of these may be under way. After a reload it must be begun again."""
         if self._view.channels is not self._channels:
             self._start(self._view.channels)
-        if now >= self._pace.due_at:
-            with self._pace.working(now):
-                self._read(now)
+        yield from self._pace.when_due(self._read(now), now)
         seen = self._cursor.seen_by(mark)
         if seen not in self._answers:
             if len(self._answers) >= MAX_ANSWERS:
                 self._answers.popitem()
-            self._answers[seen] = self._answer(seen)
+            self._answers[seen] = yield from self._answer(seen)
         return self._answers[seen]
 
     def _start(self, channels: Mapping[Group, Channel]) -> None:
@@ -71,14 +71,15 @@ class Board:
         self._trend_step = 0.0
         self._trend_end = 0
 
-    def _read(self, now: float) -> None:
+    def _read(self, now: float) -> Steps[None]:
         self._answers.clear()
         self._cursor.changes += 1
         for group, row in self._rows.items():
             if not self._is_still_empty(group, row, now):
                 self._read_row(self._view.source.snapshot(group), row, now)
+                yield
         if self._rows:
-            self._read_trends(now)
+            yield from self._read_trends(now)
         rows = self._rows.values()
         self._total = total_of((it.group, it.cells["members"], it.cells["trouble"]) for it in rows)
 
@@ -98,7 +99,7 @@ class Board:
             row.empty_until = snapshot.observed_at + stale_after(snapshot.interval)
         self._interval = snapshot.interval
 
-    def _read_trends(self, now: float) -> None:
+    def _read_trends(self, now: float) -> Steps[None]:
         """The points lie on one grid of times, so the trends move only once a step."""
         histories = self._view.histories
         rounds = max(history.cursor.changes for history in histories.values())
@@ -113,15 +114,16 @@ class Board:
         for group, row in self._rows.items():
             points = histories[group].members_at(times, within=step)
             row.set("trend", row.cells.get("trend", [])[new:] + points, self._cursor.changes)
+            yield
 
-    def _answer(self, seen: int) -> Body:
+    def _answer(self, seen: int) -> Steps[Body]:
+        outline = {
+            "cursor": str(self._cursor),
+            "whole": not seen,
+            "total": self._total,
+            "trend_step_seconds": self._trend_step,
+            "rows": [],
+        }
         changed = (row for row in self._rows.values() if row.last_change > seen)
-        return Body.of_json(
-            {
-                "cursor": str(self._cursor),
-                "whole": not seen,
-                "total": self._total,
-                "trend_step_seconds": self._trend_step,
-                "rows": [{"group": row.group, **row.since(seen)} for row in changed],
-            }
-        )
+        rows = (to_json({"group": row.group, **row.since(seen)}) for row in changed)
+        return Body.build(with_list(to_json(outline), "rows", rows))

@@ -2,28 +2,28 @@
 
 import time
 
+from agent_common.http_messages import Steps
 from protocol.addresses import Group
-from source_agent.web.body import Body
+from source_agent.web.body import Body, to_json
 from source_agent.web.history import MAX_ROUNDS
 from source_agent.web.view import View, wall_offset
 
 
-def detail(view: View, group: Group, mark: str) -> Body:
+def detail(view: View, group: Group, mark: str) -> Steps[Body]:
     snapshot, history, offset = view.source.snapshot(group), view.histories[group], wall_offset()
     seen = history.cursor.seen_by(mark)
     # Times are from the history's start, so a step of the wall clock leaves them in order.
     rounds = history.series(-history.started_at, last=history.cursor.changes - seen)
-    return Body.of_json(
-        {
-            "status": view.group_status(snapshot, offset).model_dump(exclude={"member_present"}),
-            "trouble": view.trouble(snapshot, time.monotonic()),
-            "port_drops": view.port_drops(),
-            "groups": len(view.channels),
-            "has_roster": view.source.keeps_roster,
-            "cursor": str(history.cursor),
-            "whole": not seen,
-            "rounds": rounds.model_dump(exclude={"group"}),
-            "rounds_kept": MAX_ROUNDS,
-            "started_at": round(history.started_at + offset, 3),
-        }
-    )
+    answer = {
+        "status": view.group_status(snapshot, offset).model_dump(exclude={"member_present"}),
+        "trouble": view.trouble(snapshot, time.monotonic()),
+        "port_drops": view.port_drops(),
+        "groups": len(view.channels),
+        "has_roster": view.source.keeps_roster,
+        "cursor": str(history.cursor),
+        "whole": not seen,
+        "rounds": rounds.model_dump(exclude={"group"}),
+        "rounds_kept": MAX_ROUNDS,
+        "started_at": round(history.started_at + offset, 3),
+    }
+    return Body.build([to_json(answer).encode()])

@@ -1,11 +1,12 @@
 """The body of /api/v1/members."""
 
-from typing import Self
-
 from pydantic import BaseModel
 
+from agent_common.http_messages import Steps
 from protocol.addresses import Group
-from source_agent.core.roster import Attendance, State
+from source_agent.core.roster import Attendance, Member, State
+from source_agent.web.body import Body, with_list
+from source_agent.web.steps import in_order
 
 ORDER = ("missing", "degraded", "present", "left")
 
@@ -28,20 +29,24 @@ class MemberList(BaseModel):
     complete: bool
     note: str | None
 
-    @classmethod
-    def of(cls, group: Group, attendance: Attendance, wall_offset: float) -> Self:
-        """Those in trouble come first."""
-        members = [
-            MemberStatus(
-                **member._asdict(),
-                stream_loss_ratio=member.stream.loss if member.stream else None,
-                stream_silent=member.stream.silent if member.stream else None,
-                last_heard_timestamp_seconds=(
-                    None if member.heard_at is None else round(member.heard_at + wall_offset, 3)
-                ),
-            )
-            for member in attendance.members
-        ]
-        members.sort(key=lambda it: (ORDER.index(it.state), it.name or it.address or ""))
-        note = attendance.note
-        return cls(group=str(group), members=members, complete=not note, note=note)
+
+def member_list(group: Group, attendance: Attendance, wall_offset: float) -> Steps[Body]:
+    """Those in trouble come first."""
+    note = attendance.note
+    outline = MemberList(group=str(group), members=[], complete=not note, note=note)
+    members = yield from in_order(
+        attendance.members, lambda it: (ORDER.index(it.state), it.name or it.address or "")
+    )
+    items = (_status(member, wall_offset).model_dump_json() for member in members)
+    return (yield from Body.build(with_list(outline.model_dump_json(), "members", items)))
+
+
+def _status(member: Member, wall_offset: float) -> MemberStatus:
+    return MemberStatus(
+        **member._asdict(),
+        stream_loss_ratio=member.stream.loss if member.stream else None,
+        stream_silent=member.stream.silent if member.stream else None,
+        last_heard_timestamp_seconds=(
+            None if member.heard_at is None else round(member.heard_at + wall_offset, 3)
+        ),
+    )

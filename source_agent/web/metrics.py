@@ -1,13 +1,18 @@
-"""The status as Prometheus metrics. Their names are public API. What is not known is absent."""
+"""The status as Prometheus metrics. Their names are public API. What is not known is absent.
 
-from collections.abc import Iterator
+The text is written here, as Prometheus's client library takes ten times as long and cannot pause.
+"""
 
-from prometheus_client import generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from operator import itemgetter
+from typing import Any
 
-from protocol.addresses import parse_endpoint
-from source_agent.web.status import Status
+from agent_common.http_messages import Steps
+from source_agent.web.body import Body
+from source_agent.web.status import GroupStatus
+from source_agent.web.steps import batches
+from source_agent.web.view import View
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -38,54 +43,78 @@ BROKEN_DOWN = {
     "label_degraded_ratio": ("label", "Share of this label's members that report trouble."),
     "member_present": ("member", "1 if this expected member is there, and 0 if it is missing."),
 }
+INFO = "1, with the group's name and category."
+DROPS = "Datagrams that had no effect. The group is empty where it cannot be told."
 
 
-class StatusCollector(Collector):
-    def __init__(self, status: Status) -> None:
-        self._status = status
+class _Unvalidated(GroupStatus):
+    """The values are our own, and pydantic's check of them would be a quarter of a scrape."""
 
-    def collect(self) -> Iterator[Metric]:
-        return (family for family in self._families() if family.samples)
-
-    def _families(self) -> Iterator[Metric]:
-        for field, meaning in PER_GROUP.items():
-            kind = CounterMetricFamily if field.endswith("_total") else GaugeMetricFamily
-            family = kind(f"headcount_{field}", meaning, labels=["group"])
-            for group in self._status.groups:
-                if (value := getattr(group, field)) is not None:
-                    family.add_metric([group.group], value)
-            yield family
-        yield self._info()
-        for field, (label, meaning) in BROKEN_DOWN.items():
-            yield self._broken_down(field, label, meaning)
-        yield self._drops()
-
-    def _info(self) -> Metric:
-        meaning, labels = "1, with the group's name and category.", ["group", "name", "category"]
-        family = GaugeMetricFamily("headcount_group_info", meaning, labels=labels)
-        for group in self._status.groups:
-            address, _ = parse_endpoint(group.group)
-            family.add_metric([group.group, group.name or address, group.category or ""], 1)
-        return family
-
-    def _broken_down(self, field: str, label: str, meaning: str) -> Metric:
-        family = GaugeMetricFamily(f"headcount_{field}", meaning, labels=["group", label])
-        for group in self._status.groups:
-            for key, value in getattr(group, field).items():
-                family.add_metric([group.group, key], value)
-        return family
-
-    def _drops(self) -> Metric:
-        name = "headcount_packets_dropped_total"
-        meaning = "Datagrams that had no effect. The group is empty where it cannot be told."
-        family = CounterMetricFamily(name, meaning, labels=["group", "reason"])
-        drops = {group.group: group.packets_dropped for group in self._status.groups}
-        for group, counts in ({"": self._status.packets_dropped} | drops).items():
-            for reason, count in counts.items():
-                family.add_metric([group, reason.value], count)
-        return family
+    def __init__(self, **fields: object) -> None:
+        object.__setattr__(self, "__dict__", fields)
 
 
-def render(status: Status) -> bytes:
-    """The text of a scrape."""
-    return generate_latest(StatusCollector(status))
+class _Family:
+    """A metric and its series. It is a counter if its name says so, and otherwise a gauge."""
+
+    def __init__(self, field: str, meaning: str, label: str = "") -> None:
+        self._name, self._meaning, self._label = f"headcount_{field}", meaning, label
+        self.labels: list[str] = []
+        """Those of each series, as they are written."""
+        self.values: list[float | None] = []
+
+    def add_table(self, group: str, table: Mapping[Any, float]) -> Steps[None]:
+        for keys in batches(table):
+            self.labels += [f'{group},{self._label}="{_escaped(key)}"' for key in keys]
+            yield
+        self.values += table.values()
+
+    def text(self) -> Iterator[bytes]:
+        name, kind = self._name, "counter" if self._name.endswith("_total") else "gauge"
+        heading = f"# HELP {name} {self._meaning}\n# TYPE {name} {kind}\n"
+        for labels, values in zip(batches(self.labels), batches(self.values), strict=True):
+            # Most groups have the same few values, and a float is the dearest part of a line.
+            if ends := {it: f"}} {float(it)}\n" for it in set(values) if it is not None}:
+                series = zip(labels, values, strict=True)
+                lines = [inside + ends[it] for inside, it in series if it is not None]
+                yield f"{name}{{".join([heading, *lines]).encode()
+                heading = ""
+
+
+def scrape(view: View) -> Steps[Body]:
+    """The format wants each metric's series together, so all groups are read first.
+
+    Only strings and numbers are kept of them. Thousands of containers would set off the garbage
+    collector, which doubles the cost.
+    """
+    info = _Family("group_info", INFO)
+    tables = {field: _Family(field, text, label) for field, (label, text) in BROKEN_DOWN.items()}
+    drops = tables["packets_dropped"] = _Family("packets_dropped_total", DROPS, "reason")
+    yield from drops.add_table('group=""', view.port_drops())
+    groups: list[str] = []
+    figures: list[float | None] = []
+    figures_of = itemgetter(*PER_GROUP)
+    for fields in map(vars, view.statuses(_Unvalidated)):
+        groups.append(group := f'group="{fields["group"]}"')
+        figures += figures_of(fields)
+        info.labels.append(_info(fields["group"], fields["name"], fields["category"]))
+        info.values.append(1)
+        for field, family in tables.items():
+            if fields[field]:
+                yield from family.add_table(group, fields[field])
+        yield
+    plain = [_Family(field, meaning) for field, meaning in PER_GROUP.items()]
+    for column, family in enumerate(plain):
+        family.labels, family.values = groups, figures[column :: len(plain)]
+    parts = (part for family in (*plain, info, *tables.values()) for part in family.text())
+    return (yield from Body.build(parts, CONTENT_TYPE))
+
+
+def _info(group: str, name: str | None, category: str | None) -> str:
+    name = name or group.rpartition(":")[0].strip("[]")
+    return f'category="{_escaped(category or "")}",group="{group}",name="{_escaped(name)}"'
+
+
+@lru_cache(maxsize=64)  # the same few reasons, labels and categories recur in every group
+def _escaped(text: str) -> str:
+    return text.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")

@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+
+from agent_common.http_messages import Steps
 
 SHORTEST_SECONDS, LONGEST_SECONDS = 1.0, 5.0
 SHARE_OF_A_CORE = 0.03
@@ -15,9 +15,14 @@ class Pace:
     def __init__(self) -> None:
         self.due_at = -math.inf
 
-    @contextmanager
-    def working(self, now: float) -> Iterator[None]:
-        before = time.thread_time()
-        yield
-        pause = (time.thread_time() - before) / SHARE_OF_A_CORE
+    def when_due(self, steps: Steps[None], now: float) -> Steps[None]:
+        if now < self.due_at:
+            return
+        spent = -time.thread_time()
+        for _ in steps:
+            # What runs between two steps is not this work's.
+            spent += time.thread_time()
+            yield
+            spent -= time.thread_time()
+        pause = (spent + time.thread_time()) / SHARE_OF_A_CORE
         self.due_at = now + min(LONGEST_SECONDS, max(SHORTEST_SECONDS, pause))

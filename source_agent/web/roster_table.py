@@ -7,12 +7,14 @@ gives the same answer each time, and a client that has it is sent just the curso
 import hashlib
 from collections import Counter
 
+from agent_common.http_messages import Steps
 from protocol.addresses import Group
 from protocol.messages import StreamReport
 from source_agent.core.roster import Member
-from source_agent.web.body import Body
+from source_agent.web.body import Body, to_json
 from source_agent.web.members import ORDER
 from source_agent.web.pace import Pace
+from source_agent.web.steps import batches, in_order
 from source_agent.web.trouble import stream_text
 from source_agent.web.view import View, wall_offset
 
@@ -24,8 +26,7 @@ MAX_SEARCH = 200
 class _Table:
     def __init__(self) -> None:
         self.pace = Pace()
-        self.members: list[tuple[str, Member]] = []
-        """Each after the text that a search looks in."""
+        self.members: list[Member] = []
         self.summary: dict[str, object] = {}
 
 
@@ -36,30 +37,42 @@ class RosterTables:
         self._view = view
         self._tables: dict[Group, _Table] = {}
 
-    def since(self, group: Group, search: str, mark: str, now: float) -> Body:
+    def since(self, group: Group, search: str, mark: str, now: float) -> Steps[Body]:
         table = self._tables[group] = self._tables.pop(group, _Table())
         if len(self._tables) > MAX_GROUPS:
             del self._tables[next(iter(self._tables))]
-        if now >= table.pace.due_at:
-            with table.pace.working(now):
-                self._read(group, table)
+        yield from table.pace.when_due(self._read(group, table), now)
         wanted = search[:MAX_SEARCH].strip().casefold()
-        found = [member for text, member in table.members if wanted in text]
+        found = (yield from _search(table.members, wanted)) if wanted else table.members
         offset = wall_offset()
         rows = [_row(member, offset) for member in found[:MAX_ROWS]]
         answer = table.summary | {"found": len(found), "rows": rows}
         cursor = hashlib.blake2s(repr(answer).encode(), digest_size=8).hexdigest()
-        return Body.of_json({"cursor": cursor} | ({} if cursor == mark else answer))
+        news = {"cursor": cursor} | ({} if cursor == mark else answer)
+        return (yield from Body.build([to_json(news).encode()]))
 
-    def _read(self, group: Group, table: _Table) -> None:
-        attendance = self._view.source.attendance(group)
-        assert attendance, "the roster is off"
-        members = sorted(attendance.members, key=_urgency)
-        table.members = [
-            (f"{it.name or ''}\n{it.address or ''}\n{it.label or ''}".casefold(), it)
-            for it in members
+    def _read(self, group: Group, table: _Table) -> Steps[None]:
+        # Two copies of a large roster would be megabytes.
+        table.members = []
+        attendance = self._view.attendance(group)
+        states: Counter[str] = Counter()
+        for members in batches((yield from in_order(attendance.members, _urgency))):
+            table.members += members
+            states.update(member.state for member in members)
+            yield
+        table.summary = {"states": states, "note": attendance.note}
+
+
+def _search(members: list[Member], wanted: str) -> Steps[list[Member]]:
+    found = []
+    for batch in batches(members):
+        found += [
+            it
+            for it in batch
+            if wanted in f"{it.name or ''}\n{it.address or ''}\n{it.label or ''}".casefold()
         ]
-        table.summary = {"states": Counter(it.state for it in members), "note": attendance.note}
+        yield
+    return found
 
 
 def _urgency(member: Member) -> tuple[int, bool, str, str]:

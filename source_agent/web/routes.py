@@ -1,20 +1,21 @@
 """The daemon's routes. They only read, and docs/metrics.md describes each."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import partial
 
-from pydantic import BaseModel
-
-from agent_common.http_messages import Request, Response
+from agent_common.http_messages import Build, Reply, Request, Response, Steps, plain
 from protocol.addresses import Group
 from protocol.errors import SetupError
-from source_agent.web import metrics
 from source_agent.web.board import Board
-from source_agent.web.body import Body
+from source_agent.web.body import Body, with_list
 from source_agent.web.detail import detail
+from source_agent.web.members import member_list
+from source_agent.web.metrics import scrape
 from source_agent.web.page_files import page_files
 from source_agent.web.roster_table import RosterTables
-from source_agent.web.view import View
+from source_agent.web.status import Status
+from source_agent.web.view import View, wall_offset
 
 HEADERS = {
     "Cache-Control": "no-store",
@@ -23,10 +24,6 @@ HEADERS = {
     ),
     "X-Content-Type-Options": "nosniff",
 }
-NO_SUCH_GROUP = "no such group; see /api/v1/groups"
-
-Answer = tuple[Body, int]
-"""With its HTTP status."""
 
 
 class Routes:
@@ -36,54 +33,78 @@ class Routes:
         self._rosters = RosterTables(view)
         self._files = page_files()
 
-    def respond(self, request: Request) -> Response:
-        body, status = self._answer(request)
-        data, headers = body.encoded(request.headers.get("accept-encoding", ""))
-        if status == 405:
-            headers["Allow"] = "GET, HEAD"
-        return Response(data, HEADERS | headers, status)
-
-    def _answer(self, request: Request) -> Answer:
+    def respond(self, request: Request) -> Response | Build:
         if request.method not in ("GET", "HEAD"):
-            return _text("only GET and HEAD are served", 405)
+            return _text("only GET and HEAD are served", 405, Allow="GET, HEAD")
         view, since = self._view, request.query.get("since", "")
         match request.path:
             case "/metrics":
-                return Body(metrics.render(view.status()), metrics.CONTENT_TYPE), 200
+                return self._build(lambda: scrape(view))
             case "/healthz":
                 return _text("ok")
             case "/api/v1/groups":
-                return _json(view.status())
+                return self._build(self._groups)
             case "/api/v1/board":
-                return self._board.since(since, time.monotonic()), 200
+                return self._build(lambda: self._board.since(since, time.monotonic()), since)
             case "/api/v1/history":
-                return self._about(request, lambda group: _json(view.history(group)))
+                return self._about(request, self._history)
             case "/api/v1/members" | "/page/roster" if not view.source.keeps_roster:
                 return _text("the roster is off; start the source with --roster or --expect", 404)
             case "/page/roster":
-                asked = request.query.get("search", ""), since, time.monotonic()
-                return self._about(request, lambda group: (self._rosters.since(group, *asked), 200))
+                asked = request.query.get("search", ""), since
+                return self._about(
+                    request, lambda it: self._rosters.since(it, *asked, time.monotonic()), asked
+                )
             case "/api/v1/members":
-                return self._about(request, lambda group: _json(view.members(group)))
+                return self._about(
+                    request, lambda it: member_list(it, view.attendance(it), wall_offset())
+                )
             case "/page/group":
-                return self._about(request, lambda group: (detail(view, group, since), 200))
+                return self._about(request, lambda it: detail(view, it, since), since)
             case path if path in self._files:
-                return self._files[path], 200
+                return _response(self._files[path], request)
         return _text("not found; try /, /metrics, /healthz or /api/v1/groups", 404)
 
-    def _about(self, request: Request, answer: Callable[[Group], Answer]) -> Answer:
+    def _groups(self) -> Steps[Body]:
+        outline = Status(groups=[], packets_dropped=self._view.port_drops()).model_dump_json()
+        groups = (status.model_dump_json() for status in self._view.statuses())
+        return Body.build(with_list(outline, "groups", groups))
+
+    def _history(self, group: Group) -> Steps[Body]:
+        return Body.build([self._view.history(group).model_dump_json().encode()])
+
+    def _about(
+        self, request: Request, begin: Callable[[Group], Steps[Body]], key: Hashable = None
+    ) -> Response | Build:
         try:
             group = Group.parse(request.query.get("group", ""))
         except SetupError:
             return _text("name a group, as in ?group=239.1.2.3:7400", 400)
-        if group not in self._view.channels:
-            return _text(NO_SUCH_GROUP, 404)
-        return answer(group)
+        return self._build(partial(begin, group), key, group)
+
+    def _build(
+        self, begin: Callable[[], Steps[Body]], key: Hashable = None, group: Group | None = None
+    ) -> Build:
+        """`key` is all of the query, but the group, that the answer depends on."""
+        return Build((group, key), self._of_one_lineup(begin, group))
+
+    def _of_one_lineup(self, begin: Callable[[], Steps[Body]], group: Group | None) -> Steps[Reply]:
+        """A reload may come between any two steps, and the answer is then begun again."""
+        while group is None or group in self._view.channels:
+            channels, steps = self._view.channels, begin()
+            try:
+                while self._view.channels is channels:
+                    next(steps)
+                    yield
+            except StopIteration as done:
+                return partial(_response, done.value)
+        return lambda _: _text("no such group; see /api/v1/groups", 404)
 
 
-def _json(model: BaseModel | None) -> Answer:
-    return (Body(model.model_dump_json().encode()), 200) if model else _text(NO_SUCH_GROUP, 404)
+def _response(body: Body, request: Request) -> Response:
+    content, headers = body.encoded(request.headers.get("accept-encoding", ""))
+    return Response(content, HEADERS | headers)
 
 
-def _text(line: str, status: int = 200) -> Answer:
-    return Body(f"{line}\n".encode(), "text/plain; charset=utf-8"), status
+def _text(line: str, status: int = 200, **headers: str) -> Response:
+    return plain(line, status, **HEADERS, **headers)

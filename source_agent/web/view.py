@@ -1,7 +1,7 @@
 """All that the routes may read. The daemon keeps it up to date."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from agent_common.lineup import Channel
 from protocol.addresses import Group
@@ -10,8 +10,7 @@ from source_agent.core.roster import Attendance
 from source_agent.core.snapshot import Snapshot
 from source_agent.core.source import Source
 from source_agent.web.history import History, Series
-from source_agent.web.members import MemberList
-from source_agent.web.status import PORT_DROPS, GroupStatus, Status
+from source_agent.web.status import PORT_DROPS, GroupStatus
 from source_agent.web.trouble import Trouble, trouble_of
 
 
@@ -29,20 +28,20 @@ class View:
         self.channels = channels
         self.histories = {g: self.histories.get(g) or History(str(g)) for g in channels}
 
-    def status(self) -> Status:
+    def statuses(self, model: type[GroupStatus] = GroupStatus) -> Iterator[GroupStatus]:
+        """Each group is read when it is taken."""
         offset = wall_offset()
-        snapshots = self.source.snapshots()
-        groups = [self.group_status(it, offset) for it in snapshots]
-        return Status(groups=groups, packets_dropped=self.port_drops())
+        for group, channel in self.channels.items():
+            yield model.of(self.source.snapshot(group), channel, self._expected(group), offset)
 
     def group_status(self, snapshot: Snapshot, offset: float) -> GroupStatus:
         group = snapshot.group
         return GroupStatus.of(snapshot, self.channels[group], self._expected(group), offset)
 
-    def members(self, group: Group) -> MemberList | None:
-        """None while the roster is off."""
+    def attendance(self, group: Group) -> Attendance:
         attendance = self.source.attendance(group)
-        return MemberList.of(group, attendance, wall_offset()) if attendance else None
+        assert attendance, "the roster is off"
+        return attendance
 
     def missing(self, group: Group) -> int | None:
         attendance = self._expected(group)

@@ -12,6 +12,7 @@ from source_agent.core.settings import Settings
 from source_agent.core.source import Source
 from source_agent.estimation.evidence.reception import Streams
 from source_agent.web.board import TREND_POINTS, Board
+from source_agent.web.steps import at_once
 from source_agent.web.total import total_of
 from source_agent.web.trouble import trouble_of
 from source_agent.web.view import View
@@ -44,7 +45,8 @@ class Bench:
         self.now = end
 
     def ask(self, last=None):
-        return json.loads(self.board.since(last["cursor"] if last else "", self.now).plain)
+        body = at_once(self.board.since(last["cursor"] if last else "", self.now))
+        return json.loads(b"".join(body.inflated()))
 
 
 @pytest.fixture
@@ -89,7 +91,8 @@ def test_a_group_whose_polls_never_leave_turns_stale(bench):
 
 
 def test_clients_share_one_answer(bench):
-    assert bench.board.since("", bench.now) is bench.board.since("another.1", bench.now + 0.5)
+    first = at_once(bench.board.since("", bench.now))
+    assert at_once(bench.board.since("another.1", bench.now + 0.5)) is first
 
 
 @pytest.mark.parametrize("names", [{B: "Renamed", C: "New"}, {}])
