@@ -4,7 +4,18 @@ import os
 import platform
 import sys
 
-from benchmarks import accuracy, intake, lineup, live, romera, serf, signatures, simulated, watch
+from benchmarks import (
+    accuracy,
+    intake,
+    lineup,
+    live,
+    romera,
+    serf,
+    serving,
+    signatures,
+    simulated,
+    watch,
+)
 
 BENCHMARKS = {
     "accuracy": accuracy.run,
@@ -12,6 +23,7 @@ BENCHMARKS = {
     "million": live.million,
     "memory": live.memory,
     "groups": lineup.run,
+    "http": serving.run,
     "receiver": live.receiver,
     "onefile": live.one_file,
     "watch": watch.run,
