@@ -68,7 +68,8 @@ def test_before_the_first_round_nothing_is_known(bench):
 
 
 def test_only_what_changed_is_sent_however_far_behind_a_client_is(bench):
-    bench.run(1000)
+    # In the last second of a step of 30 s, the trend's oldest point has left the history.
+    bench.run(1030 - bench.now % 30)
     first = last = bench.ask()
     assert first["rows"][0]["trend"] == [0] * TREND_POINTS
     for _ in range(20):
