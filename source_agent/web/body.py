@@ -1,4 +1,4 @@
-"""An answer's bytes. They are kept only as gzip, so a slow reader holds a twentieth of the memory.
+"""An answer's bytes. They are kept only as gzip, so a slow reader holds far less memory.
 
 The gzip is made of pieces that can each be inflated alone. A client that does not take gzip is
 sent them one at a time, and needs no decompressor of its own in between.
