@@ -17,11 +17,9 @@ from protocol.addresses import Group
 from protocol.codec import decode
 from protocol.messages import Poll, Stop
 from source_agent.core.identity import Address
-from source_agent.core.rounds import PINNED_LIMIT
 from source_agent.core.settings import Settings
 from source_agent.core.snapshot import Snapshot
 from source_agent.core.source import Outgoing, Source
-from source_agent.core.tuning import LEAST_YOUNG_LIMIT
 
 GROUP = Group.parse("239.255.0.1")
 SAME_TIME = 1e-4
@@ -68,11 +66,9 @@ class Simulation:
         self._breakers = Breakers(self._crowd, first_round=0)
         self._sent: list[Replies] = []
         self._interval = settings.interval
-        self._unstoppable = PINNED_LIMIT if settings.probability else int(settings.target)
-        if settings.roster or fleet.scenario.faults:
-            # The roster keeps each ACK's time, and under a fault any ACK's time may matter.
-            self._unstoppable = 0
-        self._intervals = self._arrived = self._landed = self._young_landed = 0
+        # The roster keeps each ACK's time, and under a fault any ACK's time may matter.
+        self._one_by_one = settings.roster or bool(fleet.scenario.faults)
+        self._intervals = self._arrived = 0
         self._next_beat_at = math.inf
         self._unanswered = False
         self._advance(0.0)
@@ -145,8 +141,8 @@ class Simulation:
     def _begin_round(self, beat: int) -> None:
         poll, self._beat, self._unanswered = self._poll, beat, True
         holds_on = beat + 1 < poll.holds
-        self._next_beat_at = self._polled_at + (beat + 1) * self._interval if holds_on else math.inf
-        self._landed = self._young_landed = 0
+        length = round(poll.interval / self._interval) * self._interval
+        self._next_beat_at = self._polled_at + (beat + 1) * length if holds_on else math.inf
         self.network.begin_round()
 
     def _play(self, until: float) -> None:
@@ -183,22 +179,16 @@ class Simulation:
             senders: list[Address] = [()] * due
             if self.source.keeps_roster:
                 senders = [(it, 0) for it in self.fleet.addresses(network.replies["member"][:due])]
-            # A stop's time matters, so ACKs go one by one from where a round may be stopped.
-            begin = 0
-            safe = self._unstoppable - self._landed
-            (young,) = network.replies["young"][:due].nonzero()
-            room = max(0, LEAST_YOUNG_LIMIT - 1 - self._young_landed)
-            safe = min(safe, int(young[room])) if len(young) > room else safe
-            for end in range(min(due, max(1, safe)), due + 1):
-                now = float(network.arrivals[end - 1])
-                stops = self.source.receive(datagrams[begin:end], now, senders[begin:end])
-                begin = end
-                if stops:
-                    break
-            network.land(begin)
-            self._arrived += begin
-            self._landed += begin
-            self._young_landed += int(young.searchsorted(begin))
+            # The source times every ACK to a round that is not open, and some of the others.
+            late = network.replies["round"][:due] != self._poll.round + self._beat
+            singly = self._one_by_one or late.any()
+            done, stops = 0, list[Outgoing]()
+            while done < due and not stops:
+                begin, done = done, min(due, done + (1 if singly else self.source.room(GROUP)))
+                now = float(network.arrivals[done - 1])
+                stops = self.source.receive(datagrams[begin:done], now, senders[begin:done])
+            network.land(done)
+            self._arrived += done
             self._transmit(stops, now)
 
 

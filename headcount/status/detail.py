@@ -16,6 +16,7 @@ def detail_lines(group: Reading, now: float) -> list[str]:
         "Category": group.category,
         "Group": group.group,
         "Members": "no estimate" if group.members is None else f"{group.members:,} ({interval})",
+        "Why no count": group.no_count_detail,
         "Trouble": ", ".join(group.trouble.values()),
         "Trend": group.trend and sparkline([*group.trend, group.members]).lstrip(),
         "Last round": "none yet" if age is None else f"{duration(round(age))} ago",

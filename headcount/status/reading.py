@@ -30,6 +30,7 @@ class Reading(Lenient):
     degraded_ratio: float | None
     label_members: dict[str, int]
     packets_dropped: dict[str, int]
+    no_count_detail: str | None = None
     members_missing: int | None = None
     watching_members: int | None = None
     stream_loss_ratio: float | None = None

@@ -1,8 +1,9 @@
 """Holds the ACK load to the budget, in three layers.
 
-Between rounds, a regulator steers p. Within a round, a stop ends the replies when too many have
-come. And the replies are so spaced that the stop is in time even if the group has just grown to
-LARGEST_GROUP. None of this rests on the estimator, so the budget holds whichever one is chosen.
+Between rounds, a regulator steers p. Within a round, a stop ends the replies when too many are
+on their way. And the replies are so spaced that, on a short path, the stop is in time even if the
+group has just grown to LARGEST_GROUP. None of this rests on the estimator, so the budget holds
+whichever one is chosen.
 """
 
 import math
@@ -36,7 +37,7 @@ from source_agent.estimation.evidence.deviance import poisson_deviance
 class Limits(NamedTuple):
     """The ACKs at which a round is stopped, and those at which its young slice alone is."""
 
-    all: int
+    all: float
     young: float = math.inf
 
 
@@ -128,9 +129,9 @@ class Regulator:
         probability = self.probability * min(MAX_RISE, math.exp(GAIN * state))
         self.probability = 1.0 if probability > NEARLY_ALL else probability
 
-    def back_off(self, arrivals: int) -> None:
-        """Lower p, if need be, after a round whose ACKs could not be used."""
-        self.probability *= min(1.0, self.limit / max(arrivals, 1))
+    def back_off(self, size: float) -> None:
+        """Lower p, if need be, for so many members whose ACKs could not be used."""
+        self.probability = min(self.probability, self.target / max(size, 1))
 
     def shape(self, window: float) -> float:
         return shape_for(self.probability, self.target, window)

@@ -3,9 +3,8 @@
 import math
 
 from agent_common.throttle import ThrottledLog
+from source_agent.core.no_count import NoCount
 from source_agent.core.tuning import BEHIND, LEAST_LAG, LEAST_STALL, OVERLOAD_MEMORY, STALL
-
-CURE = "give it more CPU, raise --interval, lower --budget, or split the groups over two sources"
 
 
 class Overload:
@@ -38,4 +37,4 @@ class Overload:
         self._behind_at = now
 
     def warn(self, now: float, cause: str, state: str = "is overloaded") -> None:
-        self._log.warn(state, now, "the source %s: %s; %s", state, cause, CURE)
+        self._log.warn(state, now, "the source %s: %s; %s", state, cause, NoCount.OVERLOADED.cure)

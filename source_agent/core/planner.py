@@ -22,14 +22,16 @@ class Planner:
         self._probability = 0.0
 
     def poll(
-        self, wanted: Wanted, probability: float, window: float, shape: float, settled: bool
+        self, wanted: Wanted, probability: float, timing: tuple[float, float, float], settled: bool
     ) -> Poll:
-        """The next round's poll. `settled` lets it hold for several rounds."""
+        """The next round's poll.
+
+        `timing` is its interval, window and shape. `settled` lets it hold for several rounds.
+        """
         # With everyone asked, a new salt changes nothing but to blind the ledger and the roll.
         independent = not self._settings.sweeps and probability < 1
         asked, recheck = self._slices(wanted, probability, independent)
         holds = self._settings.poll_every if settled and wanted.may_hold else 1
-        timing = self._settings.interval, window, shape
         poll = Poll(*self._ids, self._next_round, asked, *timing, holds, independent, recheck)
         self._probability = probability
         self._next_round += 1

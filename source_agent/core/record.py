@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from protocol.addresses import Group
+from source_agent.core.no_count import NoCount
 from source_agent.estimation.explanation import Explanation
 from source_agent.estimation.members import Members
 
@@ -21,6 +22,8 @@ class RoundRecord(NamedTuple):
     """The load: what arrived during the round, counted or not."""
     delivery: float | None
     explanation: Explanation | None
+    no_count: NoCount | None = None
+    """Why there is no count."""
 
 
 Sink = Callable[[RoundRecord], object]

@@ -1,7 +1,8 @@
 """One group's members by name and address.
 
 The roster only says who is behind a phase. Whether that member is there is the census's belief,
-the same that the count and the labels are read from. It holds at most MAX_LISTED phases, and
+the same that the count and the labels are read from, unless a late ACK proves that it is.
+The roster holds at most MAX_LISTED phases, and
 MAX_IN_ALL with the source's other rosters. Expected members have room of their own beyond that.
 """
 
@@ -13,7 +14,13 @@ from typing import Literal, NamedTuple
 
 from protocol.messages import Ack, StreamReport
 from source_agent.core.identity import Expected, name_key, usual_address
-from source_agent.core.tuning import FALSE_ALARM, KEEP_LEFT, LEAST_MISS_RATE, MOST_MISS_RATE
+from source_agent.core.tuning import (
+    FALSE_ALARM,
+    KEEP_LEFT,
+    LEAST_MISS_RATE,
+    MOST_MISS_RATE,
+    PROOF_LAPS,
+)
 from source_agent.estimation.members import Roll
 
 MAX_LISTED = 10_000
@@ -52,6 +59,8 @@ class _Heard:
     address: str
     heard_at: float
     joined_at: float
+    proven_until: float = -math.inf
+    """The lap up to which a late ACK, which the census never saw, vouches for it."""
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -95,6 +104,13 @@ class Roster:
         else:
             self._turned_away_at = self.laps
 
+    def hear_late(self, ack: Ack, address: str, now: float) -> None:
+        """An ACK has missed its round, and is known to be no replay."""
+        self.hear(ack.phase, ack, address, ack.age, now)
+        for entries in self._heard, self._entries:
+            if entry := entries.get(ack.phase):
+                entry.heard_at, entry.proven_until = now, self.laps + PROOF_LAPS
+
     def take_in(self, share: float) -> None:
         """The census has taken in a round, which asked this share of the ring."""
         self.laps += share
@@ -106,7 +122,7 @@ class Roster:
     def tidy(self, roll: Roll | None, now: float) -> None:
         """Forget those who left long ago, or who stand in the way of those who are there."""
         there = (
-            _there(roll)
+            self._there(roll)
             if roll
             else {p for p, it in self._entries.items() if it.heard_at > now - KEEP_LEFT}
         )
@@ -125,7 +141,7 @@ class Roster:
         if roll is None:
             note = "not every member has had a turn to answer yet, or there are too many to follow"
             return Attendance([], {}, None, note)
-        members, seen, here = self._list(_there(roll))
+        members, seen, here = self._list(self._there(roll))
         miss_rate = min(MOST_MISS_RATE, max(LEAST_MISS_RATE, 1 - (delivery or 1)))
         overdue = miss_rate ** (self.laps - self._expected_since) < FALSE_ALARM
         for key, wanted in self._expected.items():
@@ -151,6 +167,10 @@ class Roster:
     def _note(self) -> str | None:
         caps = f"{MAX_LISTED:,} members of a group, and {MAX_IN_ALL:,} in all"
         return f"too large to be listed whole: the roster holds {caps}" if self._is_cut else None
+
+    def _there(self, roll: Roll) -> set[int]:
+        proven = {phase for phase, it in self._entries.items() if self.laps < it.proven_until}
+        return proven.union(roll.phases[roll.beliefs >= 0.5].tolist())
 
     def _list(self, there: set[int]) -> tuple[list[Member], set[str], set[str]]:
         """The members, the keys of all who were ever heard, and those of all who are there."""
@@ -220,10 +240,6 @@ class Roster:
         own = min(count, self._overflow)
         self._overflow -= own
         self._room.free += count - own
-
-
-def _there(roll: Roll) -> set[int]:
-    return set(roll.phases[roll.beliefs >= 0.5].tolist())
 
 
 def _without_predecessors(entries: list[_Heard]) -> list[_Heard]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from agent_common.throttle import ThrottledLog
 from protocol.addresses import Group
+from protocol.messages import Ack
 from source_agent.core.identity import Expected
 from source_agent.core.roster import Attendance, Room, Roster
 from source_agent.core.tuning import REVIEW_ROUNDS
@@ -15,7 +16,7 @@ MAX_NAMED = 8
 class RosterKeeper(Roster):
     def __init__(self, group: Group, census: Census, room: Room, log: ThrottledLog) -> None:
         super().__init__(room)
-        self._group, self._census, self._log = group, census, log
+        self._group, self.census, self._log = group, census, log
         self._rounds = 0
         self._reviewed_at = 0.0
         self._missing: set[str] = set()
@@ -23,11 +24,15 @@ class RosterKeeper(Roster):
 
     def read(self) -> Attendance:
         if not self._read:
-            self._read = self.attendance(self._census.roll(), self._census.delivery.measured)
+            self._read = self.attendance(self.census.roll(), self.census.delivery.measured)
         return self._read
 
     def expect(self, members: Sequence[Expected]) -> None:
         super().expect(members)
+        self._read = None
+
+    def hear_late(self, ack: Ack, address: str, now: float) -> None:
+        super().hear_late(ack, address, now)
         self._read = None
 
     def round_ended(self, share: float | None, now: float) -> None:
@@ -43,7 +48,7 @@ class RosterKeeper(Roster):
             and not self.is_blank
         ):
             self._rounds, self._reviewed_at = 0, self.laps
-            self.tidy(self._census.roll(), now)
+            self.tidy(self.census.roll(), now)
             self._report(self.read(), now)
 
     def _report(self, attendance: Attendance, now: float) -> None:

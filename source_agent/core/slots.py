@@ -27,9 +27,9 @@ class Slot(NamedTuple):
     def next(self, now: float) -> float:
         return now + (self.interval - slip if (slip := self.slip(now)) else 0.0)
 
-    def end_of(self, start: float) -> float:
+    def end_of(self, start: float, length: float) -> float:
         """When a round that began at this time should give way to the next poll."""
-        return start + self.interval - min(self.slip(start), CATCH_UP * self.interval)
+        return start + length - min(self.slip(start), CATCH_UP * self.interval)
 
 
 class Slots:

@@ -71,6 +71,8 @@ class _Route:
     key: Key | None
     ack: Ack
     """The first of them."""
+    timed: bool
+    """Whether the round trip of each is measured."""
     notable: bool
     """Whether they are wanted for more than the count."""
 
@@ -121,8 +123,8 @@ class Source:
         for poller in [it for it in self._pollers.values() if it.group not in wanted]:
             del self._pollers[poller.group.id]
             self._slots.give_back(poller.slot)
-            if poller.roster:
-                poller.roster.close()
+            if poller.count.roster:
+                poller.count.roster.close()
             # If the group comes back, receivers must not take its polls for replays.
             self._unused_round = max(self._unused_round, poller.unused_round)
         new = [group for group in groups if group.id not in self._pollers]
@@ -156,15 +158,15 @@ class Source:
             if self.deadline > now:
                 break
             poller = self._pollers[self._queue[0][1]]
-            rounds = poller.rounds
+            rounds = poller.totals.rounds
             if poll := poller.next_round(now, key, self.origins.get(poller.group), surge):
                 outgoing.append(Outgoing(poller.group, self._encode(poll, poller), is_poll=True))
             heapq.heapreplace(self._queue, (poller.deadline, poller.group.id))
-            if self.sinks and poller.rounds > rounds:
+            if self.sinks and poller.totals.rounds > rounds:
                 self._publish(poller.record(now))
             if poller.early:
                 (datagrams, senders), poller.early = zip(*poller.early, strict=True), []
-                outgoing += self.receive(datagrams, now, senders)
+                outgoing += self._count_acks(datagrams, now, senders)
         if now >= self._tidy_at:
             self._tidy_at = now + self._interval
             # A route keeps its round in memory.
@@ -177,12 +179,24 @@ class Source:
     def receive(
         self, datagrams: Sequence[bytes], now: float, senders: Sequence[Address] = ()
     ) -> list[Outgoing]:
-        """Count a batch of datagrams. What comes back should be sent at once.
+        """Count a batch of datagrams. What comes back should be sent at once."""
+        outgoing = self._count_acks(datagrams, now, senders)
+        if self._surge and self._surge.begins(self._load.acks, now):
+            for poller in self._pollers.values():
+                if cut := poller.cut_short(now):
+                    outgoing.append(
+                        Outgoing(poller.group, self._encode(cut, poller), is_poll=False)
+                    )
+        return outgoing
 
-        This is the hot loop. A round's ACKs differ only in phase, age and tag; the rest of the
-        bytes are their envelope. So the decoder reads each envelope once, and the ACKs that
-        repeat it need only their tag checked and two numbers unpacked. A sender is looked up
-        only where it is needed.
+    def _count_acks(
+        self, datagrams: Sequence[bytes], now: float, senders: Sequence[Address]
+    ) -> list[Outgoing]:
+        """The hot loop.
+
+        A round's ACKs differ only in phase, age and tag; the rest of the bytes are their envelope.
+        So the decoder reads each envelope once, and the ACKs that repeat it need only their tag
+        checked and two numbers unpacked. A sender is looked up only where it is needed.
         """
         outgoing: list[Outgoing] = []
         routes, unpack = self._routes, ACK_START.unpack_from
@@ -200,22 +214,22 @@ class Source:
                 route = self._find_route(data, sender, envelope, now, outgoing)
                 if not route:
                     continue
-            current = route.round
+            current, counter = route.round, route.counter
             # A copy of an ACK, perhaps sent from elsewhere, must change nothing.
-            if not current.add(route.counter, phase, age):
+            if not current.add(counter, phase, age):
                 continue
             if route.notable:
                 _note(route, phase, age, senders[index] if senders else (), now)
-            if current.acks >= current.check_at and current.needs_stop():
-                stop = self._encode(route.poller.stop(now), route.poller)
-                outgoing.append(Outgoing(route.poller.group, stop, is_poll=False))
-        if self._surge and self._surge.begins(self._load.acks, now):
-            for poller in self._pollers.values():
-                if cut := poller.cut_short(now):
-                    outgoing.append(
-                        Outgoing(poller.group, self._encode(cut, poller), is_poll=False)
-                    )
+            if len(counter.ages) >= counter.part.check_at or current.acks >= current.stop_at:
+                self._check(route, phase, now, outgoing)
         return outgoing
+
+    def room(self, group: Group) -> int:
+        """So many ACKs to a group's open round give the same count together as one by one.
+
+        They must be received at the last one's time. The simulator saves calls by this.
+        """
+        return max(1, math.ceil(self._pollers[group.id].room))
 
     def send_failed(self, outgoing: Outgoing) -> None:
         if outgoing.is_poll:
@@ -228,13 +242,13 @@ class Source:
         return self._pollers[group.id].snapshot()
 
     def attendance(self, group: Group) -> Attendance | None:
-        return self._pollers[group.id].attendance()
+        return self._pollers[group.id].count.attendance()
 
     def expect(self, members: Mapping[Group, Sequence[Expected]]) -> None:
         self.expecting = set(members)
         for poller in self._pollers.values():
-            if poller.roster:
-                poller.roster.expect(members.get(poller.group, ()))
+            if poller.count.roster:
+                poller.count.roster.expect(members.get(poller.group, ()))
 
     def _publish(self, record: RoundRecord) -> None:
         for sink in self.sinks:
@@ -247,6 +261,14 @@ class Source:
 
     def _encode(self, message: Poll | Stop, poller: Poller) -> bytes:
         return encode(message, poller.key, self._keys.signer if self._keys else None)
+
+    def _check(self, route: _Route, phase: int, now: float, outgoing: list[Outgoing]) -> None:
+        """A few ACKs of each round come here. They are timed, and may call for a stop."""
+        poller = route.poller
+        if not route.timed:
+            _time(route, phase, now)
+        if stop := route.round.check(route.counter.part, phase, now):
+            outgoing.append(Outgoing(poller.group, self._encode(stop, poller), is_poll=False))
 
     def _share(self, unknown: int = 0) -> None:
         if self._sharing:
@@ -269,12 +291,13 @@ class Source:
             if sender and self._receipts.allows(sender[0], now):
                 outgoing.append(Outgoing(poller.group, encode(Receipt(*ack), key), False, sender))
             return None
-        if not (current := poller.round_for(ack, data, sender)):
+        if not (current := poller.round_for(ack, data, sender, now)):
             return None
         if len(self._routes) >= MAX_ENVELOPES:
             self._routes.clear()
-        notable = bool(poller.roster or ack.stream or ack.degraded) and not ack.young
-        route = _Route(poller, current, current.counter_for(ack), key, ack, notable)
+        timed = bool(poller.round_trip.slow)
+        notable = bool(poller.count.roster or ack.stream or ack.degraded or timed)
+        route = _Route(poller, current, current.counter_for(ack), key, ack, timed, notable)
         self._routes[envelope] = route
         return route
 
@@ -290,11 +313,17 @@ class Source:
 
 
 def _note(route: _Route, phase: int, age_ms: int, sender: Address, now: float) -> None:
-    ack, roster = route.ack, route.poller.roster
+    ack, roster = route.ack, route.poller.count.roster
+    if route.timed:
+        _time(route, phase, now)
     if ack.stream or ack.degraded:
         route.round.note(phase, ack)
-    if roster and sender:
+    if roster and sender and not ack.young:
         roster.hear(phase, ack, sender[0], age_ms / 1e3, now)
+
+
+def _time(route: _Route, phase: int, now: float) -> None:
+    route.poller.round_trip.measure(route.round.round_trip(route.counter.part, phase, now))
 
 
 def _signed(data: bytes, key: Key) -> bool:

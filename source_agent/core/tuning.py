@@ -42,7 +42,13 @@ limit."""
 # Stops
 
 STOP_DELAY = 0.05
-"""Seconds of round trip that the spacing of replies allows a stop. It covers a continent."""
+"""Seconds of round trip that the spacing of replies allows a stop. It covers a continent. On a
+longer path a steeper spacing would only put more ACKs on their way before the first are seen."""
+SURPRISE_ACKS, SURPRISE_DEVIATIONS = 4.0, 3.0
+"""ACKs and standard deviations by which the replies so far must pass the limit's pace to be a
+surprise. Chance does that in about one round of 100,000, and a crowd by its fifth ACK."""
+FORECAST_GROWTH = 1.05
+"""The factor by which surprising ACKs grow between two forecasts, and so can pass the limit."""
 REPEAT_PARTS, REPEATS_PER_DOUBLING = 16, 4
 """A stop is repeated after one part in so many of the limit, so a lost one costs little. That gap
 doubles after so many repeats, since ACKs that keep coming were already on their way."""
@@ -94,24 +100,38 @@ LEAST_SURGE_BUDGET = 5.0
 SURGE_BUCKETS = 10
 """Steps in which the watched second slides on, so it is at most a tenth too long."""
 
-# The reply window
+# The round trip, and late ACKs
 
 WIDEST_WINDOW, NARROWEST_WINDOW = 0.8, 0.25
 """Intervals. The rest of a round is for the way there and back. A narrower window would bunch
-the replies, and leave no time for a stop."""
+the replies, so the round is made longer instead."""
 USUAL_ROUND_TRIP = 0.1
 """Seconds that a short round leaves after its window, if that is no more than half of it."""
-LATE_SHARE, NARROWING, WIDENING = 0.02, 0.7, 1.0001
-"""With more than this share of a round's ACKs late the window shrinks by the first factor, and
-else grows by the second. It finds its limit only by losing ACKs, so a step back takes an hour."""
-LATE_MEMORY = 0.9
-"""The weight that old late ACKs keep each round: about ten rounds."""
+HORIZON_SECONDS, HORIZON_INTERVALS = 8.0, 6
+"""The longer of these is the longest round trip that is waited for. That covers a satellite and
+a full queue. Ended rounds are kept so long, which costs memory."""
+DELAY_STEP = 1.05
+"""The factor to which slow round trips are rounded up. A round waits at most two steps too long."""
+DELAY_MEMORY = 0.75
+"""The weight that a slow ACK keeps each round. One hiccup is allowed for in two more rounds, and a
+slow member through seven lost ACKs."""
+LEAST_SLOW_ACKS, FADED_ACKS = 0.5, 0.1
+"""The weight of slow ACKs that is waited for, and that below which they are forgotten."""
+STRAGGLERS = 0.005
+"""The share of a sampled group's ACKs that is not waited for. A large audience always has a few,
+and the count is low by no more than this."""
+TYPICAL_GAIN, TYPICAL_STEP = 0.2, 1.25
+"""The weight of a round in the mean round trip, and the factor by which that must move before the
+polls follow. Jitter then does not switch the young slice."""
 SERIOUS_ACKS, SERIOUS_SHARE = 2.0, 0.05
-"""Late ACKs, and their share, past which they are more than the odd straggler."""
-LATE_HORIZON = 2.0
-"""Seconds for which an ended round is kept, to tell its late ACKs from copies."""
+"""ACKs that miss their round, and their share, past which they are more than the odd straggler."""
+CLEAR_ROUNDS = 2
+"""Rounds without an ACK from beyond the horizon, after which there is a count again. Such ACKs come
+in bursts, a round apart, so one round can lack them by chance."""
 SWAMPED = 3.0
 """Late ACKs for each one in time, past which the rounds have missed most of the group."""
+LONG_ROUNDS = 5
+"""Rounds in a row that outlast the interval before the log says so. One hiccup makes three."""
 
 # Slots, and a source that is behind
 
@@ -146,3 +166,5 @@ FALSE_ALARM = 1e-5
 """One who was never heard is missing once lost packets would hide it with only this chance."""
 LEAST_MISS_RATE, MOST_MISS_RATE = 0.05, 0.7
 """Bounds on the loss that is assumed for that, so that it takes from 4 to 33 laps."""
+PROOF_LAPS = 2.0
+"""Laps for which a late ACK keeps its sender present: past its next turn, and that ACK's delay."""

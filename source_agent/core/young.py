@@ -5,7 +5,8 @@ removes that half, and slows the sweep by the share of the budget that the newco
 while their share is under a half, which is while a lap is shorter than half of the mean stay.
 
 A crowd is all newcomers, so the slice narrows to keep within YOUNG_SHARE. What it keeps is the arc
-just behind the cursor, whose members the sweep would be longest in finding.
+just behind the cursor, whose members the sweep would be longest in finding. On a path so
+long that no stop would hold a crowd of newcomers to their limit, no young slice is asked.
 """
 
 import math
@@ -27,6 +28,7 @@ from source_agent.core.tuning import (
     PRIOR_YOUNG_ACKS,
     SHORT_LAP_SECONDS,
     SURPRISE,
+    SURPRISE_ACKS,
     SWEEP_GAIN,
     WIDEST_SWEEP,
     YOUNG_MEMORY,
@@ -50,9 +52,11 @@ class YoungShare:
         self._joins = self._due = 0.0
         """Recent joiners among the sweep's answers, and how many a join for each ACK would give."""
         self._swept = 0.0
-        self._count = self._width = self._share = self._allowance = 0.0
+        self._count = self._width = self._share = self._allowance = self._shape = 0.0
 
-    def plan(self, probability: float, target: float | None) -> None:
+    def plan(
+        self, probability: float, target: float | None, window: float, round_trip: float
+    ) -> None:
         """Set `load` and `limit`. `target` is the round's budget, or None if p is pinned."""
         self.load, self.limit, last, self._share = 0.0, math.inf, self._share, 0.0
         if not self._pays or probability > WIDEST_SWEEP or (target and target < LEAST_YOUNG_BUDGET):
@@ -61,19 +65,21 @@ class YoungShare:
         budget = target or self._swept / (1 - YOUNG_SHARE)
         self._allowance = max(YOUNG_SHARE * budget, YOUNG_SHARE * LEAST_YOUNG_BUDGET)
         rate = self._count / self._width if self._width else 0.0
-        self._share = min(1.0, self._allowance / max(rate, 1e-9), MAX_RISE * (last or 1))
-        self.load = rate * self._share
-        self.limit = max(LEAST_YOUNG_LIMIT, limit_for(self._allowance))
+        share = min(1.0, self._allowance / max(rate, 1e-9), MAX_RISE * (last or 1))
+        limit = max(LEAST_YOUNG_LIMIT, limit_for(self._allowance))
+        self._shape = shape_for(round(share, 2) or share, round(self._allowance), window)
+        # From the ACK that shows a crowd until the stop bites, their number grows by this exponent.
+        if self._shape * round_trip / window <= math.log(limit / SURPRISE_ACKS):
+            self._share, self.load, self.limit = share, rate * share, limit
 
-    def slice_beside(self, swept: Slice, age: float, window: float) -> Young | None:
+    def slice_beside(self, swept: Slice, age: float) -> Young | None:
         """`age` is the seconds since the last poll."""
         if not self._share:
             return None
         width = min(width_for(self._share), RING - swept.width)
         if width <= 0:
             return None
-        shape = shape_for(round(self._share, 2) or self._share, round(self._allowance), window)
-        return Young((swept.cursor - width) % RING, width, min(age, MAX_INTERVAL), shape)
+        return Young((swept.cursor - width) % RING, width, min(age, MAX_INTERVAL), self._shape)
 
     def observe(self, sample: Sample, interval: float) -> None:
         if sample.young:

@@ -23,6 +23,8 @@ class GroupStatus(BaseModel):
     members: int | None
     members_low: int | None
     members_high: int | None
+    no_count_cause: str | None
+    no_count_detail: str | None
     reply_probability: float
     interval_seconds: float
     budget_acks_per_second: float | None
@@ -50,7 +52,7 @@ class GroupStatus(BaseModel):
     ) -> Self:
         """`wall_offset` is what turns the core's clock into Unix time."""
         members, low, high = map(round, snapshot.members) if snapshot.members else [None] * 3
-        observed, streams = snapshot.observed_at, snapshot.streams
+        observed, streams, cause = snapshot.observed_at, snapshot.streams, snapshot.no_count
         return cls(
             group=str(snapshot.group),
             name=channel.name,
@@ -58,10 +60,12 @@ class GroupStatus(BaseModel):
             members=members,
             members_low=low,
             members_high=high,
+            no_count_cause=cause.name.lower() if cause else None,
+            no_count_detail=str(cause) if cause else None,
             reply_probability=snapshot.probability,
-            interval_seconds=snapshot.interval,
+            interval_seconds=snapshot.round_seconds,
             budget_acks_per_second=snapshot.budget,
-            acks_per_second=snapshot.round_acks / snapshot.interval,
+            acks_per_second=snapshot.acks_per_second,
             polls_total=snapshot.polls,
             acks_total=snapshot.acks,
             last_round_timestamp_seconds=(

@@ -5,6 +5,7 @@ A text holds nothing that changes by the second, so that a row in trouble is not
 
 import math
 
+from source_agent.core.no_count import NoCount
 from source_agent.estimation.evidence.reception import Streams
 from source_agent.estimation.evidence.shares import NO_LABEL
 
@@ -34,9 +35,12 @@ def trouble_of(
     degraded: float | None,
     missing: int | None = None,
     streams: Streams | None = None,
+    no_count: NoCount | None = None,
 ) -> Trouble:
     """`age` is the seconds since a round was last observed, or the wait for the first."""
     trouble = {}
+    if no_count and no_count.marker:
+        trouble["no_count"] = f"no count: {no_count.marker}"
     if age is not None and age >= stale_after(interval):
         trouble["stale"] = "stale"
     if missing:

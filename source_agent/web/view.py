@@ -62,11 +62,12 @@ class View:
         return trouble_of(
             members=snapshot.members.estimate if snapshot.members else None,
             age=now - since,
-            interval=snapshot.interval,
+            interval=snapshot.round_seconds,
             delivery=snapshot.delivery,
             degraded=snapshot.degraded,
             missing=self.missing(snapshot.group),
             streams=snapshot.streams,
+            no_count=snapshot.no_count,
         )
 
     def history(self, group: Group) -> Series:

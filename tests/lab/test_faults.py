@@ -169,7 +169,9 @@ def test_the_first_release_sends_no_name_and_no_young_ack():
 
 @pytest.mark.parametrize(("stretch", "polls"), [(3, 2), (1.5, 4)])
 def test_a_round_that_stays_open_still_gives_a_row_an_interval(stretch, polls, monkeypatch):
-    monkeypatch.setattr("source_agent.core.turns.Turn.end_of", lambda _, start: start + stretch)
+    monkeypatch.setattr(
+        "source_agent.core.slots.Slot.end_of", lambda _, start, length: start + stretch
+    )
     rounds = play(asking_all(9), 6)
     assert rounds.t.tolist() == [0, 1, 2, 3, 4, 5]
     assert rounds.sent.sum() == rounds.acks.sum() == 9 * polls

@@ -41,11 +41,11 @@ def test_faults_combine_and_the_summary_shows_what_was_sent(tmp_path):
         --members 30 --probability 1 --duration 12 --sites 3 --labels --roster
         --blocked at=1,until=2 --blocked at=2,until=3,who=site-2 --releases 0.1.0=1/3
         --blip at=3,length=1s,of=polls --pause at=4,length=1,who=host-1
-        --delay by=1s,who=10%,at=5,until=6 --restart at=7.9,who=50%
+        --delay by=1s,who=10%,at=10,until=11 --restart at=7.9,who=50%
     """
     summary, rows = simulate(tmp_path, *flags.split())
-    assert [int(row["acks"]) for row in rows[:10]] == [30, 0, 20, 0, 29, 27, 33, 30, 15, 30]
-    assert [int(row["sent"]) for row in rows[:10]] == [30, 30, 30, 0, 29, 30, 30, 30, 15, 30]
+    assert [int(row["acks"]) for row in rows] == [30, 0, 20, 0, 29, 30, 30, 30, 15, 30, 27, 33]
+    assert [int(row["sent"]) for row in rows] == [30, 30, 30, 0, 29, 30, 30, 30, 15, 30, 30, 30]
     assert all(word in summary for word in ("  sent  ", "site-3", "  roster  "))
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from headcount.lab.fleet import Release
 from headcount.lab.network import Path
 from tests.simulated.runs import (
     BUDGET,
@@ -66,6 +67,55 @@ def test_a_crowd_arrives(lifetime):
         return rounds.acks.max() / BUDGET, misses(rounds)[110:].max()
 
     hold(measure, busiest_round=6, error_from_10_rounds=0.1)
+
+
+def busiest_in_a_crowd(seed, lifetime, round_trip, interval=1.0, **scenario):
+    """1,000 become 100,000 between two polls, on a budget of 100 ACKs a round."""
+    sizes = {0: 1000, 60: 1000, 61: 100_000, 70: 100_000}
+    audience = following(
+        {at * interval: size for at, size in sizes.items()}, lifetime and lifetime * interval, seed
+    )
+    settings = {"interval": interval, "budget": BUDGET / interval}
+    return play(start(audience, seed, Path(round_trip), **settings, **scenario), 66).acks.max()
+
+
+@pytest.mark.parametrize("lifetime", LIFETIMES)
+@pytest.mark.parametrize(("delay", "bar"), [(0.02, 220), (0.1, 300), (0.3, 2000), (0.6, 11_000)])
+@pytest.mark.parametrize("interval", [0.25, 1.0, 4.0])
+def test_a_crowd_is_stopped_as_soon_as_the_round_trip_allows(lifetime, delay, bar, interval):
+    """The round trip is `delay` intervals."""
+    hold(
+        lambda seed: busiest_in_a_crowd(seed, lifetime, delay * interval, interval),
+        busiest_round=bar,
+    )
+
+
+@pytest.mark.parametrize("round_trip", [0.12, 0.2, 0.3])
+def test_the_young_slice_does_not_make_a_crowd_worse(round_trip):
+    """Receivers of the first release do not see it. Any round may come near its limit of 150."""
+
+    def measure(seed):
+        blind = busiest_in_a_crowd(seed, 1800, round_trip, releases={Release.V0_1: 1})
+        return busiest_in_a_crowd(seed, 1800, round_trip) / max(blind, 1.5 * BUDGET)
+
+    hold(measure, with_over_without=1.25)
+
+
+@pytest.mark.parametrize("path", [CLEAN, Path(0.1, jitter=0.05)], ids=["near", "jitter"])
+@pytest.mark.parametrize("budget", [10, 100])
+def test_a_steady_group_is_hardly_ever_stopped(path, budget):
+    def measure(seed):
+        simulation, stopped = (
+            start(steady(10_000, 1800, 600, seed), seed, path, budget=budget),
+            set(),
+        )
+        play(simulation, 30)
+        send = simulation.network.send_stop
+        simulation.network.send_stop = lambda stop, now: (stopped.add(stop.round), send(stop, now))
+        play(simulation, 500)
+        return len(stopped) / 500
+
+    hold(measure, share_of_rounds=0.01)
 
 
 @pytest.mark.parametrize("lifetime", LIFETIMES)

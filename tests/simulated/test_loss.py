@@ -96,12 +96,11 @@ def test_duplicates_and_jitter_change_nothing():
 
 
 @pytest.mark.parametrize("members", [5, 10_000])
-def test_late_acks_bring_a_warning_and_no_count(members, caplog):
+def test_late_acks_bring_a_warning_and_are_waited_for(members, caplog):
     simulation = start(steady(members, None, 0), path=Path(round_trip=0.3), interval=0.2)
     rounds = play(simulation, 100)
     assert "raise --interval" in caplog.text
-    assert np.isnan(rounds.estimate[-20:]).all()
-    assert simulation.snapshot.acks == 0
+    assert misses(rounds)[-20:].max() < 0.1
     assert rounds.acks.max() < 6 * 20
 
 

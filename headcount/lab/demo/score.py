@@ -38,6 +38,7 @@ class ScoredRound(NamedTuple):
             delivery=it.delivery,
             degraded=it.degraded,
             streams=it.streams,
+            no_count=it.no_count,
         )
         return ", ".join(found.values())
 

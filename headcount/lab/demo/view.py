@@ -120,6 +120,6 @@ class LiveView:
         for it in filter(None, map(board.get, STATIONS)):
             members = it.snapshot.members
             interval = f"{members.low:.0f} to {members.high:.0f}" if members else "-"
-            acks = f"{it.snapshot.round_acks / it.snapshot.interval:.0f}"
+            acks = f"{it.snapshot.acks_per_second:.0f}"
             table.add_row(it.station.name, str(it.truth), _count(it), interval, acks, it.trouble)
         return table

@@ -16,17 +16,18 @@ function showBars(list, counts) {
   });
 }
 
-function showFigures(group) {
+function showFigures(group, trouble) {
   const { members, members_low: low, members_high: high, budget_acks_per_second: budget } = group;
   const unknown = members === null;
-  const waiting = group.polls_total ? "The source is still probing." : "No poll has left yet.";
+  const why = group.polls_total ? `No count: ${group.no_count_detail}.` : "No poll has left yet.";
+  const absent = trouble.no_count ? "No estimate" : "No estimate yet";
   const against = budget === null ? "with p pinned" : `of a budget of ${rate(budget)}`;
   const figures = {
     group: group.name ?? group.group,
     about: [group.name && group.group, group.category].filter(Boolean).join(" · "),
-    members: unknown ? "No estimate yet" : whole(members),
+    members: unknown ? absent : whole(members),
     unit: unknown ? "" : whole(members) === "1" ? "receiver" : "receivers",
-    interval: unknown ? waiting : `95% interval: ${whole(low)} to ${whole(high)}`,
+    interval: unknown ? why : `95% interval: ${whole(low)} to ${whole(high)}`,
     probability: short(group.reply_probability),
     joins: rate(group.joins_per_second),
     lifetime: duration(group.mean_lifetime_seconds),
@@ -46,7 +47,7 @@ function staleness({ last_round_timestamp_seconds: observed }) {
 /** Returns the page's title, and its notice if there is one. */
 export function showGroup({ status, trouble, port_drops, groups, history }, roster) {
   $("back").hidden = groups < 2;
-  showFigures(status);
+  showFigures(status, trouble);
   mark($("trouble"), trouble);
   showBars($("labels"), status.label_members);
   const shared = Object.entries(port_drops).map(([reason, n]) => [`${reason} (any group)`, n]);

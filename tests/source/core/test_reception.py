@@ -35,8 +35,10 @@ class Fleet:
                 for i in np.flatnonzero((self._phases - asked.cursor) % RING < asked.width):
                     if (member := self.members[i]) and self._rng.random() >= self._lost(member):
                         ack = Ack(*poll[:3], int(self._phases[i]), 99 + now, recheck=recheck)
-                        acks.append(encode(ack._replace(**member)))
-            self.source.receive(acks * 2, now - 0.5, [("10.0.0.1", 1)] * len(acks) * 2)
+                        arrival = now - 0.98 + poll.wait(asked, ack.phase)
+                        acks.append((arrival, encode(ack._replace(**member))))
+            for arrival, data in sorted(acks):
+                self.source.receive([data] * 2, arrival, [("10.0.0.1", 1)] * 2)
             (self._sent,) = self.source.advance(now)
         return self.source.snapshot(GROUP).streams
 

@@ -39,7 +39,8 @@ class Floor:
             for phase, since, address, fields in self.agents:
                 if self._rng.random() >= self.loss:
                     ack = encode(Ack(*poll[:3], phase, self.now - since, **fields))
-                    self.source.receive([ack, ack], self.now + 0.5, [(address, 1), ("10.6.6.6", 1)])
+                    arrival = self.now + poll.wait(poll.slice, phase) + 0.02
+                    self.source.receive([ack, ack], arrival, [(address, 1), ("10.6.6.6", 1)])
             self.now += 1
             (self._sent,) = self.source.advance(self.now)
         return self.source.attendance(GROUP)
@@ -71,7 +72,13 @@ def test_members_are_listed_by_name_or_address_in_each_state():
         ("guest�", "left"),
         ("never", "missing"),
     ]
-    assert attendance.members[0][:5] == ("alpha", "10.0.0.1", "oslo", "present", 17.5)
+    assert attendance.members[0][:5] == (
+        "alpha",
+        "10.0.0.1",
+        "oslo",
+        "present",
+        pytest.approx(17.12, abs=0.01),
+    )
     assert attendance.present == {"ALPHA": True, "beta": False, "10.0.0.3": True, "never": False}
     assert (attendance.missing, attendance.note, floor.count) == (2, None, 2)
 
@@ -140,7 +147,7 @@ def test_who_left_is_forgotten_in_time_unless_expected(monkeypatch):
     floor.run(5)
     floor.agents.clear()
     assert [member[:5] for member in floor.run(30).members] == [
-        ("kept", "10.0.0.1", None, "missing", 4.5)
+        ("kept", "10.0.0.1", None, "missing", pytest.approx(4.12, abs=0.01))
     ]
 
 

@@ -8,6 +8,7 @@ import pytest
 from protocol.addresses import Group
 from protocol.codec import decode, encode
 from protocol.messages import Ack
+from source_agent.core.no_count import NoCount
 from source_agent.core.settings import Settings
 from source_agent.core.source import Source
 
@@ -59,6 +60,7 @@ def test_a_source_that_is_behind_says_so_and_does_not_blame_the_round_trip(caplo
         waiting = [encode(Ack(*poll[:3], phase, 9.0)) for phase in range(20)]
     assert "the source is overloaded" in caplog.text
     assert "round trip" not in caplog.text
+    assert source.snapshots()[0].no_count is NoCount.OVERLOADED
 
 
 def test_a_source_that_misses_every_turn_still_polls():

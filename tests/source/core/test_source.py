@@ -33,7 +33,9 @@ class Bench:
     def next_round(self, late=0.0):
         """End the round, and return its snapshot."""
         self.now = self.source.deadline + late
-        (self.sent,) = self.source.advance(self.now)
+        while not (sent := self.source.advance(self.now)):
+            self.now = self.source.deadline
+        (self.sent,) = sent
         self.poll = decode(self.sent.data, self.source.keys)
         return self.source.snapshots()[0]
 

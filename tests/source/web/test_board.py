@@ -8,6 +8,7 @@ import pytest
 
 from agent_common.lineup import Channel
 from protocol.addresses import Group
+from source_agent.core.no_count import NoCount
 from source_agent.core.settings import Settings
 from source_agent.core.source import Source
 from source_agent.estimation.evidence.reception import Streams
@@ -127,6 +128,8 @@ def test_the_total_takes_an_address_once_and_leaves_out_what_is_not_current():
     ("figures", "texts"),
     [
         ({"delivery": 0.9, "degraded": 0.0}, []),
+        ({"members": None, "no_count": NoCount.STARTING}, []),
+        ({"members": None, "no_count": NoCount.LATE_ACKS}, ["no count: late ACKs"]),
         ({"delivery": 0.899}, ["delivery 89%"]),
         ({"degraded": 0.05}, ["5% degraded"]),
         ({"degraded": 0.011}, []),

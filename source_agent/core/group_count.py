@@ -1,0 +1,74 @@
+"""What a group's rounds have shown: its count, its roster and its members' streams."""
+
+from agent_common.throttle import ThrottledLog
+from protocol.addresses import Group
+from protocol.sampling import RING
+from source_agent.core.no_count import NoCount
+from source_agent.core.roster import Attendance, Room
+from source_agent.core.roster_keeper import RosterKeeper
+from source_agent.core.rounds import Round
+from source_agent.core.settings import Settings
+from source_agent.estimation.census import Census
+from source_agent.estimation.evidence.reception import Reception
+from source_agent.estimation.evidence.sample import Sample
+from source_agent.estimation.filters.catalogue import ESTIMATORS
+from source_agent.estimation.members import Members
+
+
+class GroupCount:
+    def __init__(self, group: Group, settings: Settings, room: Room, log: ThrottledLog) -> None:
+        self._group, self._settings, self._log = group, settings, log
+        self.census = self._new_census()
+        self.roster = RosterKeeper(group, self.census, room, log) if settings.roster else None
+        self.reception = Reception()
+        self.no_count: NoCount | None = NoCount.STARTING
+        """While there is a cause, neither the count nor the roster is shown."""
+        self.observed_at: float | None = None
+
+    def members(self) -> Members | None:
+        return None if self.no_count else self.census.members()
+
+    def attendance(self) -> Attendance | None:
+        """None while the roster is off."""
+        if self.roster and self.no_count:
+            when = "yet" if self.no_count is NoCount.STARTING else "at present"
+            return Attendance([], {}, None, f"there is no count {when}: {self.no_count.reason}")
+        return self.roster.read() if self.roster else None
+
+    def observe(self, ended: Round, sample: Sample, now: float) -> bool:
+        """Take in a round. Returns whether it stands."""
+        if stands := self.census.observe(sample):
+            self._take_news(ended, sample)
+        if self.roster:
+            self.roster.round_ended(sample.answers.slice.probability if stands else None, now)
+        self.observed_at = now
+        return stands
+
+    def withhold(self, cause: NoCount, now: float) -> None:
+        """Show no count until the next observation, and say why."""
+        self.no_count = cause
+        self._log.warn(cause, now, "group %s has no count: %s", self._group, cause)
+
+    def start_afresh(self) -> None:
+        """The last rounds missed most of their ACKs, so what was learned from them is wrong."""
+        self.census = self._new_census()
+        if self.roster:
+            self.roster.census = self.census
+
+    def _new_census(self) -> Census:
+        return Census(ESTIMATORS[self._settings.estimator].make(self._settings))
+
+    def _take_news(self, ended: Round, sample: Sample) -> None:
+        asked = sample.answers.slice
+
+        def unheard() -> set[int]:
+            roll = self.census.roll()
+            heard = ((sample.answers.offsets + asked.cursor) % RING).tolist()
+            return (
+                set(roll.phases[roll.beliefs >= 0.5].tolist()).difference(heard) if roll else set()
+            )
+
+        if asked.width == RING:
+            self.reception.observe_whole(ended.news, unheard)
+        else:
+            self.reception.observe_part(asked.probability, sample.labels, ended.news.values())

@@ -1,0 +1,82 @@
+"""The ACKs to one slice of a round, and how many more are already on their way.
+
+Members answer in the order of their place in the slice. So the place that the ACKs have reached
+shows how dense they are, long before there are too many. A stop is heard only by those whose turn
+has not come when it is sent, so all up to that place will arrive, whatever the round trip.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from protocol.sampling import Slice, place_reached
+from source_agent.core.tuning import FORECAST_GROWTH, SURPRISE_ACKS, SURPRISE_DEVIATIONS
+from source_agent.estimation.evidence.sample import Answers
+
+_NO_OFFSETS, _NO_AGES = np.empty(0, np.int64), np.empty(0)
+
+
+class SliceAcks:
+    __slots__ = ("ages", "asked", "check_at", "covered", "expected", "limit", "shape")
+
+    def __init__(self, asked: Slice, shape: float, limit: float) -> None:
+        """`limit` is the ACKs that the whole slice may bring."""
+        self.asked, self.shape, self.limit = asked, shape, limit
+        self.ages: dict[int, int] = {}
+        """Milliseconds, by offset into the slice."""
+        self.covered = asked.width
+        """The width that has had its chance to answer, or will have."""
+        self.check_at: float = 1
+        """With fewer ACKs than this, `forecast` has nothing new to say."""
+        self.expected = 0.0
+        """The ACKs that a stop at the last forecast would have left, if they were a surprise."""
+
+    @property
+    def committed(self) -> float:
+        """The ACKs that no stop can prevent any more."""
+        return max(len(self.ages), self.expected)
+
+    def forecast(self, phase: int, share: float) -> None:
+        """`phase` has just answered, at this share of the reply window."""
+        count, offset = len(self.ages), self.asked.offset(phase)
+        self.check_at = self._surprising(offset)
+        if count >= self.check_at:
+            # A slow member's ACK comes among those of nearer ones that are further on.
+            offset = max(self.ages)
+            self.check_at = self._surprising(offset)
+        self.expected = 0.0
+        if count >= self.check_at:
+            self.check_at = count * FORECAST_GROWTH
+            self.expected = count * self._reached(share) / (offset + 1)
+
+    def cut(self, share: float) -> None:
+        """A stop is sent at this share of the reply window."""
+        self.covered = max(1, min(self.covered, self._reached(share)))
+        self.check_at = math.inf
+
+    def answers(self) -> Answers:
+        covered, ages = Slice(*self.asked[:2], self.covered), self.ages
+        if not ages:
+            return no_answers(covered)
+        offsets = np.fromiter(ages, np.int64, len(ages))
+        order = offsets.argsort()
+        offsets, seconds = offsets[order], np.fromiter(ages.values(), float, len(ages))[order] / 1e3
+        if offsets[-1] < covered.width:
+            return Answers(covered, offsets, seconds)
+        inside = offsets.searchsorted(covered.width)
+        return Answers(covered, offsets[:inside], seconds[:inside])
+
+    def _reached(self, share: float) -> int:
+        return round(self.asked.width * place_reached(share, self.shape))
+
+    def _surprising(self, offset: int) -> float:
+        """So many ACKs up to an offset hardly ever come from a slice that keeps to its limit."""
+        due = self.limit * (offset + 1) / self.asked.width
+        return min(self.limit, due + SURPRISE_DEVIATIONS * math.sqrt(due) + SURPRISE_ACKS)
+
+
+@lru_cache(maxsize=2048)
+def no_answers(covered: Slice) -> Answers:
+    """An empty group's rounds are all alike."""
+    return Answers(covered, _NO_OFFSETS, _NO_AGES)
