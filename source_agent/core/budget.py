@@ -41,11 +41,13 @@ class Limits(NamedTuple):
     young: float = math.inf
 
 
+@lru_cache(maxsize=16)
 def limit_for(target: float) -> int:
     """So many ACKs that chance alone hardly ever brings them, if `target` are due."""
     return math.ceil(target + max(LIMIT_SHARE * target, LIMIT_DEVIATIONS * math.sqrt(target)))
 
 
+@lru_cache(maxsize=64)
 def shape_for(probability: float, target: float, window: float) -> float:
     """The least shape at which the largest group sends `target` ACKs before a stop bites.
 

@@ -11,6 +11,7 @@ class Overload:
     def __init__(self, interval: float, log: ThrottledLog) -> None:
         self._interval = interval
         self._log = log
+        self._behind = max(BEHIND * interval, LEAST_LAG)
         self._behind_at = -math.inf
         self._judged_at = -math.inf
         self._rounds = self._late_rounds = 0
@@ -21,12 +22,12 @@ class Overload:
     def record(self, lag: float, now: float) -> None:
         """A round has ended, so many seconds after it should have."""
         self._rounds += 1
-        if lag > max(BEHIND * self._interval, LEAST_LAG):
+        if lag > self._behind:
             self._behind_at = now
             self._late_rounds += 1
-        if lag > max(STALL * self._interval, LEAST_STALL):
-            cause = f"a round ended {lag:.1f} s late, and is not counted"
-            self.warn(now, cause, "was paused, or is overloaded")
+            if lag > max(STALL * self._interval, LEAST_STALL):
+                cause = f"a round ended {lag:.1f} s late, and is not counted"
+                self.warn(now, cause, "was paused, or is overloaded")
         if now - self._judged_at > OVERLOAD_MEMORY * self._interval:
             if self._late_rounds > max(2, self._rounds / 2):
                 self.warn(now, f"{self._late_rounds} of its last {self._rounds} rounds ended late")

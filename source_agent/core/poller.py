@@ -96,13 +96,15 @@ class Poller:
     ) -> Poll | None:
         """End the current round and begin the next. Returns its poll, if it needs one now."""
         last, observed = self._round, False
+        stalled = now - self.deadline > STALL * self._settings.interval
         if last:
             self._overload.record(now - self.deadline, now)
-            swamped = self._take_in_delays(last, now)
-            if self._stays_open(last, swamped, now):
+            swamped = self.round_trip.needs_update and self._take_in_delays(last, now)
+            if self.round_trip.slow and not stalled and self._stays_open(last, swamped, now):
                 return None
-            observed = self._end(last, swamped, now)
-        if surge or self._waits_for_slot(now):
+            observed = self._end(last, swamped, stalled, now)
+        self._waits = self._waits + 1 if stalled and self._should_wait(now) else 0
+        if surge or self._waits:
             self._round = None
             self.deadline = self.slot.next(now + self._settings.interval / 2 if surge else now)
             return None
@@ -219,16 +221,10 @@ class Poller:
     def _probing(self) -> bool:
         return not self._pinned and self._regulator.probing
 
-    def _waits_for_slot(self, now: float) -> bool:
-        off_slot = self._stalled(now) and self.slot.slip(now) >= CATCH_UP * self._settings.interval
-        if not off_slot or self._waits >= MAX_WAITS:
-            self._waits = 0
-            return False
-        self._waits += 1
-        return True
-
-    def _stalled(self, now: float) -> bool:
-        return now - self.deadline > STALL * self._settings.interval
+    def _should_wait(self, now: float) -> bool:
+        """Whether a group that has stalled should let its slot come round first."""
+        off_slot = self.slot.slip(now) >= CATCH_UP * self._settings.interval
+        return off_slot and self._waits < MAX_WAITS
 
     def _take_in_delays(self, current: Round, now: float) -> bool:
         """Returns whether most ACKs have come too late since the last deadline."""
@@ -245,8 +241,6 @@ class Poller:
 
     def _stays_open(self, current: Round, swamped: bool, now: float) -> bool:
         """Put off a round's end, if ACKs have turned out to take longer than it allows."""
-        if not self.round_trip.slow or self._stalled(now):
-            return False
         length = self.round_trip.length_needed(current.poll.window)
         if length <= current.length:
             return False
@@ -256,19 +250,21 @@ class Poller:
             self.count.start_afresh()
         return True
 
-    def _end(self, ended: Round, swamped: bool, now: float) -> bool:
+    def _end(self, ended: Round, swamped: bool, stalled: bool, now: float) -> bool:
         """Close a round and learn from it. Returns whether it was an observation."""
         sample, count = ended.close(), self.count
         self._ended.add(ended)
         self.totals.add(ended, self._pinned)
-        self._tell_of_long_rounds(ended, now)
+        self._long_rounds = self._long_rounds + 1 if ended.length > self._settings.interval else 0
+        if self._long_rounds >= LONG_ROUNDS:
+            self._tell_of_long_rounds(now)
 
         behind = swamped and self._overload.recent(now)
         if unusable := behind or self.round_trip.beyond_horizon:
             # The members are there, but their answers cannot be laid to a count.
             count.withhold(NoCount.OVERLOADED if behind else NoCount.LATE_ACKS, now)
             self._regulator.back_off(self._ended.size())
-        if unusable or self._stalled(now) or not self._heard_out:
+        if unusable or stalled or not self._heard_out:
             self._census.wait(sample.time)
             return False
 
@@ -280,12 +276,10 @@ class Poller:
         count.no_count = NoCount.STARTING if self._probing else None
         return True
 
-    def _tell_of_long_rounds(self, ended: Round, now: float) -> None:
+    def _tell_of_long_rounds(self, now: float) -> None:
         interval, trip = self._settings.interval, self.round_trip
-        self._long_rounds = self._long_rounds + 1 if ended.length > interval else 0
         # Beyond the horizon the delay is not known, and `withhold` has told of it.
-        waits = trip.length > interval and trip.longest <= trip.horizon
-        if waits and self._long_rounds >= LONG_ROUNDS:
+        if trip.length > interval and trip.longest <= trip.horizon:
             message = "group %s: ACKs have taken up to %.2g s, so a round lasts %g s, not %g s; %s"
             figures = trip.longest, trip.length, interval
             self._log.warn("slow", now, message, self.group, *figures, NoCount.LATE_ACKS.cure)

@@ -56,6 +56,11 @@ class RoundTrip:
         self._new: Counter[int] = Counter()
         self._new_count, self._new_sum = 0, 0.0
 
+    @property
+    def needs_update(self) -> bool:
+        """An empty group's does not."""
+        return bool(self._new_count or self.slow)
+
     def measure(self, seconds: float) -> None:
         """One ACK's round trip. While any is `slow`, every ACK's should be given."""
         seconds = min(max(seconds, 0.0), self.horizon * DELAY_STEP)
@@ -74,8 +79,6 @@ class RoundTrip:
 
         In a group that is asked `whole` every member is waited for.
         """
-        if not (self._new_count or self.slow):
-            return
         self._acks = DELAY_MEMORY * self._acks + acks
         if self._new_count:
             self._follow(self._new_sum / self._new_count)

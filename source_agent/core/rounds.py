@@ -136,7 +136,7 @@ class Round:
             return self.stop(now)
         if part is self._young and self._young_stops:
             return self._stop_young(part, now)
-        part.forecast(phase, self._share(now))
+        part.forecast(part.asked.offset(phase), self._share(now))
         if part.expected and sum(it.committed for it in self._parts) >= self._limit:
             return self.stop(now)
         if part is self._young and part.committed >= part.limit:

@@ -37,9 +37,9 @@ class SliceAcks:
         """The ACKs that no stop can prevent any more."""
         return max(len(self.ages), self.expected)
 
-    def forecast(self, phase: int, share: float) -> None:
-        """`phase` has just answered, at this share of the reply window."""
-        count, offset = len(self.ages), self.asked.offset(phase)
+    def forecast(self, offset: int, share: float) -> None:
+        """The member at `offset` has just answered, at this share of the reply window."""
+        count = len(self.ages)
         self.check_at = self._surprising(offset)
         if count >= self.check_at:
             # A slow member's ACK comes among those of nearer ones that are further on.
@@ -56,7 +56,9 @@ class SliceAcks:
         self.check_at = math.inf
 
     def answers(self) -> Answers:
-        covered, ages = Slice(*self.asked[:2], self.covered), self.ages
+        covered, ages = self.asked, self.ages
+        if self.covered < covered.width:
+            covered = covered._replace(width=self.covered)
         if not ages:
             return no_answers(covered)
         offsets = np.fromiter(ages, np.int64, len(ages))

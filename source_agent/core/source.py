@@ -151,17 +151,17 @@ class Source:
 
     def advance(self, now: float) -> list[Outgoing]:
         """End the rounds that are over and begin the next. Feed in waiting ACKs first."""
-        outgoing = []
+        outgoing, queue = [], self._queue
         key = self._keys.signing if self._keys else None
         surge = self._surge is not None and self._surge.lasts(self._load.acks, now)
         for _ in range(MAX_ROUNDS_AT_ONCE):
-            if self.deadline > now:
+            if not queue or queue[0][0] > now:
                 break
-            poller = self._pollers[self._queue[0][1]]
+            poller = self._pollers[queue[0][1]]
             rounds = poller.totals.rounds
             if poll := poller.next_round(now, key, self.origins.get(poller.group), surge):
                 outgoing.append(Outgoing(poller.group, self._encode(poll, poller), is_poll=True))
-            heapq.heapreplace(self._queue, (poller.deadline, poller.group.id))
+            heapq.heapreplace(queue, (poller.deadline, poller.group.id))
             if self.sinks and poller.totals.rounds > rounds:
                 self._publish(poller.record(now))
             if poller.early:
