@@ -13,22 +13,22 @@ from dataclasses import replace
 import numpy as np
 
 from protocol.sampling import RING, Slice
-from source_agent.estimation.backlog import MAX_WIDTH, Backlog
-from source_agent.estimation.cohorts.count import Cohorts
 from source_agent.estimation.evidence.churn import Churn
 from source_agent.estimation.evidence.delivery import Delivery, Trials, trials_against
 from source_agent.estimation.evidence.ledger import Ledger
 from source_agent.estimation.evidence.observation import Estimate, Observation
-from source_agent.estimation.evidence.outage import has_hole
-from source_agent.estimation.evidence.presence.beliefs import FIRST_LAPS, Presence
-from source_agent.estimation.evidence.presence.turn import turn_of
 from source_agent.estimation.evidence.sample import Codes, Sample
 from source_agent.estimation.evidence.shares import Shares
 from source_agent.estimation.explanation import Explanation
+from source_agent.estimation.filters.adaptive.batch import MAX_WIDTH, Batch
 from source_agent.estimation.filters.interface import Estimator, Lap, Review, SweepEstimator
 from source_agent.estimation.members import Members, Roll
-from source_agent.estimation.refinement import Tally, refine
-from source_agent.estimation.roll_call import RollCall
+from source_agent.estimation.models.cohorts.count import Cohorts
+from source_agent.estimation.models.presence.beliefs import FIRST_LAPS, Presence
+from source_agent.estimation.models.presence.sampled import LastLap, refine
+from source_agent.estimation.models.presence.turn import turn_of
+from source_agent.estimation.models.presence.whole import RollCall
+from source_agent.estimation.outage import has_hole
 from source_agent.estimation.wanted import Wanted
 
 MAX_FOLLOWED, MAX_FOLLOWED_A_ROUND = 100_000, 20_000
@@ -51,12 +51,12 @@ class Census:
         self._ledger = Ledger()
         self._presence: Presence | None = None
         self._roll_call: RollCall | None = None
-        self._backlog: Backlog | None = None
+        self._backlog: Batch | None = None
         self._cohorts: Cohorts | None = None
         self._last_was_short = False
         self._estimate: Estimate | None = None
         """The estimator's own."""
-        self._lap: tuple[Lap, Tally] | None = None
+        self._lap: tuple[Lap, LastLap] | None = None
         self._members: Members | None = None
         self._stood = 0.0
         """The count after the last sample that stands."""
@@ -299,7 +299,7 @@ class Census:
         if presence.laps >= FIRST_LAPS and self.delivery.ratio < 1:
             members = self._ledger.size + sum(presence.believed.values()) + presence.unheard
             leaves = members * presence.hazard * (observation.time - self._ledger.oldest)
-            tally = Tally(members, presence.strangers, leaves, 1 - self.delivery.ratio)
+            tally = LastLap(members, presence.strangers, leaves, 1 - self.delivery.ratio)
             self._lap = self._sweeper.lap(), tally
 
     def _follows_on(self, sample: Sample) -> bool:
@@ -313,7 +313,7 @@ class Census:
         outlook = self._sweeper and calm and thin and self._sweeper.outlook()
         if outlook and self._time is not None and self._follows_on(sample):
             ahead = self._ledger.recall(Slice(salt, (cursor + width) % RING, MAX_WIDTH))
-            self._backlog = Backlog(outlook, ahead, self._time)
+            self._backlog = Batch(outlook, ahead, self._time)
 
     def _clear_backlog(self) -> None:
         backlog, self._backlog = self._backlog, None

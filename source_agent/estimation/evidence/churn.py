@@ -7,7 +7,7 @@ the mean lifetime is then its size over that rate (Little's law).
 from source_agent.estimation.evidence.ages import EDGES, AgeProfile
 from source_agent.estimation.evidence.departures import Departures
 from source_agent.estimation.evidence.observation import Observation
-from source_agent.estimation.evidence.presence.turnover import Turnover
+from source_agent.estimation.evidence.turnover import Turnover
 
 ENOUGH_ACKS = 300
 OLDEST_NEWCOMER = int(EDGES.searchsorted(256.0))

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from source_agent.estimation.evidence.label_shift import LabelShift, Turnout
 from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.evidence.proportion import Proportion
 from source_agent.estimation.evidence.sample import Codes, Sample, among
-from source_agent.estimation.evidence.upset import Turnout, Upset
 
 MAX_LABELS = 64
 EXPIRY_ROUNDS = 300
@@ -50,7 +50,7 @@ class Shares:
         self._silent: Mapping[str, float] | None = None
         self._next_code = self._round = 0
         self._recent_acks = 0.0
-        self._upset = self._shown = Upset()
+        self._upset = self._shown = LabelShift()
 
     @property
     def upset(self) -> bool:
@@ -100,7 +100,7 @@ class Shares:
         self.degraded = degraded / total if total else None
         self._weights = {} if weights.keys() == {NO_LABEL} else weights
         if self._shown.active or self._upset.active:
-            self._upset = self._shown = Upset()
+            self._upset = self._shown = LabelShift()
         return counts
 
     def resume(self, last: Sample, delivery: float) -> Codes:
@@ -113,7 +113,7 @@ class Shares:
             share = self._weights.get(name, 0) / total if total else float(bool(label.lap))
             label.share.restart(share, 5 * len(codes), last.time)
         self._degraded.restart(self.degraded or 0.0, 5 * len(codes), last.time)
-        self._upset = self._shown = Upset()
+        self._upset = self._shown = LabelShift()
         self._upset.resume(len(codes), delivery)
         return codes
 
@@ -198,7 +198,11 @@ class Shares:
         }
 
     def _look_for_upset(
-        self, upset: Upset, turnouts: dict[str, Turnout], observation: Observation, members: float
+        self,
+        upset: LabelShift,
+        turnouts: dict[str, Turnout],
+        observation: Observation,
+        members: float,
     ) -> None:
         if len(turnouts) < 2:
             upset.active = False

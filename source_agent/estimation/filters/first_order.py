@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from source_agent.estimation.evidence.ages import AgeProfile
-from source_agent.estimation.evidence.lifetimes import fit_classes
 from source_agent.estimation.evidence.observation import Estimate, Observation
 from source_agent.estimation.evidence.sample import Floats
 from source_agent.estimation.filters.interface import Estimator
+from source_agent.estimation.filters.lifetime_classes import fit_classes
 
 REFIT_ROUNDS = 30
 REFIT_CHANGE = 0.1

@@ -8,12 +8,12 @@ import pytest
 from protocol.sampling import Slice, width_for
 from source_agent.estimation.evidence.ages import AgeProfile
 from source_agent.estimation.evidence.ledger import Ledger
-from source_agent.estimation.evidence.lifetimes import fit_classes
 from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.evidence.sample import Answers
 from source_agent.estimation.filters.ewma import Ewma
 from source_agent.estimation.filters.first_order import FirstOrder, best_coefficients
 from source_agent.estimation.filters.kalman import Kalman
+from source_agent.estimation.filters.lifetime_classes import fit_classes
 
 GAIN, ERROR = 0.43609909, 0.43173810
 """K, and the error's variance over ρ, at p = 0.01 and μS = 1/600."""

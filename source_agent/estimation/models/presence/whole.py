@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from protocol.sampling import RING
 from source_agent.estimation.evidence.delivery import Delivery
 from source_agent.estimation.evidence.observation import Estimate
-from source_agent.estimation.evidence.outage import silent_in_a_row
-from source_agent.estimation.evidence.presence.beliefs import Presence
-from source_agent.estimation.evidence.presence.turn import Silence, Status, Turn
 from source_agent.estimation.evidence.sample import Sample
 from source_agent.estimation.evidence.shares import Shares
 from source_agent.estimation.members import Members
+from source_agent.estimation.models.presence.beliefs import Presence
+from source_agent.estimation.models.presence.turn import Silence, Status, Turn
+from source_agent.estimation.outage import silent_in_a_row
 
 QUIET_ROUNDS, EMPTY_ROUNDS = 16, 64
 """How many unchanged rounds may wait to be taken in."""
@@ -36,7 +36,7 @@ class RollCall:
         self._time = 0.0
 
     def repeats(self, sample: Sample, last: Sample) -> bool:
-        """Tally a round if it changes nothing, and say whether that was so."""
+        """LastLap a round if it changes nothing, and say whether that was so."""
         if self._quiet >= self._patience:
             return False
         answers = sample.answers

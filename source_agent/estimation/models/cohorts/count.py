@@ -14,15 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol.sampling import RING
-from source_agent.estimation.cohorts import register as rows
-from source_agent.estimation.cohorts.hazards import Hazards
-from source_agent.estimation.cohorts.leaving import Leaving
-from source_agent.estimation.cohorts.register import HEARD_AT, JOINED, Passage, Register
+from source_agent.estimation.evidence.age_bands import AgeBands
 from source_agent.estimation.evidence.deviance import poisson_deviance
 from source_agent.estimation.evidence.observation import Estimate
 from source_agent.estimation.evidence.proportion import Proportion
 from source_agent.estimation.evidence.sample import Floats, Sample
 from source_agent.estimation.filters.adaptive import equations
+from source_agent.estimation.models.cohorts import register as rows
+from source_agent.estimation.models.cohorts.leaving import Leaving
+from source_agent.estimation.models.cohorts.register import HEARD_AT, JOINED, Passage, Register
 
 DRIFT = 3e-6
 LEAST_ANSWERING = 0.05
@@ -59,7 +59,7 @@ class _Count(NamedTuple):
 class Cohorts:
     def __init__(self, time: float) -> None:
         self._register = Register()
-        self._hazards = Hazards()
+        self._hazards = AgeBands()
         self._leaving = Leaving(time)
         self._answering = Proportion(DRIFT, prior=1.0, prior_trials=2)
         """The share of newcomers who are heard when a young slice asks them."""

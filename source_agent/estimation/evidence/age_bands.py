@@ -20,7 +20,7 @@ PRIOR_LEAVERS = 3.0
 LEAST_RATE, MOST_RATE = 1e-7, 1.0
 
 
-class Hazards:
+class AgeBands:
     def __init__(self) -> None:
         self.rates = np.full(len(EDGES) - 1, LEAST_RATE)
         self._leavers, self._exposure = np.zeros((2, len(self.rates)))

@@ -21,7 +21,7 @@ HEAVY_LOSS = 0.15
 CAUTION = 1.6
 
 
-class Tally(NamedTuple):
+class LastLap(NamedTuple):
     """The last lap, by presence."""
 
     members: float
@@ -31,7 +31,7 @@ class Tally(NamedTuple):
     """The share of answers that go missing."""
 
 
-def refine(filtered: Estimate, lap: Lap, tally: Tally, drift: float) -> tuple[Estimate, float]:
+def refine(filtered: Estimate, lap: Lap, tally: LastLap, drift: float) -> tuple[Estimate, float]:
     """`drift` is how far the level has moved since `lap` was worked out.
 
     Also returns how far presence was trusted, from 0 to 1.

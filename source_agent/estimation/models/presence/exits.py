@@ -5,8 +5,8 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from source_agent.estimation.evidence.deviance import binomial_deviance
-from source_agent.estimation.evidence.presence.links import Links, MissRate
-from source_agent.estimation.evidence.presence.turn import Silence
+from source_agent.estimation.evidence.links import Links, MissRate
+from source_agent.estimation.models.presence.turn import Silence
 
 IN_A_LABEL, IN_THE_GROUP = 15.0, 12.0
 """Deviances. Chance gives so much about once in a month of rounds."""

@@ -59,7 +59,7 @@ class _Label:
         return (self.size + (count - before) / exposure) if before else count / exposure
 
 
-class Upset:
+class LabelShift:
     def __init__(self) -> None:
         self.active = False
         self._labels: dict[str, _Label] = {}
@@ -69,8 +69,8 @@ class Upset:
         self._asked = self._heard = 0.0
         self._compared = False
 
-    def branch(self) -> "Upset":
-        other = Upset()
+    def branch(self) -> "LabelShift":
+        other = LabelShift()
         vars(other).update(vars(self))
         other._labels = {name: replace(label) for name, label in self._labels.items()}
         return other

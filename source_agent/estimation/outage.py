@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from source_agent.estimation.evidence.observation import Observation
-from source_agent.estimation.evidence.presence.exits import IN_THE_GROUP, LEAST_RATE
 from source_agent.estimation.evidence.sample import Offsets, among
+from source_agent.estimation.models.presence.exits import IN_THE_GROUP, LEAST_RATE
 
 UNLIKELY = 1e-3
 """The chance below which a run is too long for members who fall silent one by one."""

@@ -23,7 +23,7 @@ MOST_LEARNED = 0.6
 """The wait also ends when the rounds say this much beside what the filters knew."""
 
 
-class Backlog:
+class Batch:
     def __init__(self, outlook: Outlook, ahead: Recall, time: float) -> None:
         """`ahead` is the ledger's record of the next MAX_WIDTH, and `time` the filters' clock."""
         self.samples: list[Sample] = []

@@ -18,11 +18,11 @@ from dataclasses import dataclass, field
 from protocol.messages import CUT_OFF_POLLS
 from protocol.sampling import RING
 from source_agent.estimation.evidence.delivery import Delivery, Trials
-from source_agent.estimation.evidence.presence.exits import find_exits
-from source_agent.estimation.evidence.presence.links import Links, MissRate
-from source_agent.estimation.evidence.presence.turn import Silence, Turn, restarted
-from source_agent.estimation.evidence.presence.turnover import Turnover
+from source_agent.estimation.evidence.links import Links, MissRate
 from source_agent.estimation.evidence.shortfall import BURST_MEMORY
+from source_agent.estimation.evidence.turnover import Turnover
+from source_agent.estimation.models.presence.exits import find_exits
+from source_agent.estimation.models.presence.turn import Silence, Turn, restarted
 
 LEAST_HAZARD = 4.5e-7
 """In a group that nobody leaves, a member is given up when loss explains its silence so rarely."""
