@@ -19,7 +19,8 @@ MAY_IMPORT = {
     "receiver_agent": SHARED,
     "source_agent": SHARED,
     EVIDENCE: {"protocol", TUNING},
-    FILTERS: {"protocol", EVIDENCE},
+    FILTERS: {"protocol", EVIDENCE, TUNING},
+    TUNING: set(),
     "source_agent.estimation": {"protocol"},
     "source_agent.core": {"protocol", "agent_common.throttle", "source_agent.estimation"},
     "source_agent.web": SHARED | CORE,
@@ -71,7 +72,8 @@ def inside(names, packages):
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_point_one_way(package):
-    names = imported_by(f"{package.replace('.', '/')}/**/*.py")
+    path = package.replace(".", "/")
+    names = imported_by(f"{path}/**/*.py" if (ROOT / path).is_dir() else f"{path}.py")
     ours = inside(names, {*MAY_IMPORT, "tests", "benchmarks"})
     assert ours == inside(names, {package, *MAY_IMPORT[package]})
 

@@ -26,7 +26,7 @@ class Members(NamedTuple):
 
 
 class Roll(NamedTuple):
-    """Every member that is known, in order of phase. A belief of 0.5 or more means present."""
+    """Every known member, in order of phase. Its belief is 1 if it is taken to be there, or 0."""
 
     phases: Offsets
     beliefs: Floats

@@ -9,6 +9,7 @@ from dataclasses import fields
 import numpy as np
 
 from headcount.lab.audience import LONG_AGO, Audience
+from headcount.lab.crowd import Hosts
 from headcount.lab.fleet import Scenario
 from headcount.lab.network import Path
 from headcount.lab.results import Rounds
@@ -54,6 +55,18 @@ def leaving(members, leavers, at):
     """A still group, whose first few members leave at one time."""
     leaves = np.where(np.arange(members) < leavers, at, np.inf)
     return Audience(np.full(members, LONG_AGO), leaves, np.inf)
+
+
+def zappers(seed, notice):
+    """16 hosts that watch for 10 to 60 rounds, and then look elsewhere for 2 to 7."""
+    rng = np.random.default_rng(seed)
+    watched, away = rng.integers(10, 61, (16, 50)), rng.integers(2, 8, (16, 50))
+    leaves = (watched + away).cumsum(axis=1) - away - 0.5
+    joins = leaves - watched
+    # A passive host's age begins with the first poll that it hears.
+    since = joins + 0.5 if notice else np.zeros_like(joins)
+    hosts = Hosts(np.arange(16).repeat(50), since.ravel())
+    return Audience(joins.ravel(), leaves.ravel(), 600), hosts
 
 
 def misses(rounds):

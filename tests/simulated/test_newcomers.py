@@ -9,7 +9,7 @@ from headcount.lab.audience import LONG_AGO, Audience
 from headcount.lab.crowd import Hosts
 from headcount.lab.network import Path
 from headcount.lab.results import Score
-from source_agent.estimation import census
+from source_agent.estimation.models.cohorts import model as cohorts
 from tests.simulated.runs import BUDGET, following, hold, misses, play, start, steady
 
 
@@ -22,7 +22,7 @@ def fleet(audience, share, seed):
 
 def sweep_alone(audience, seed, rounds, **settings):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(census, "MAX_COHORTS", -1)
+        patch.setattr(cohorts, "MAX_MEMBERS", -1)
         return play(start(audience, seed, **settings), rounds)
 
 

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from headcount.lab.audience import LONG_AGO, Audience
-from headcount.lab.crowd import Hosts
 from headcount.lab.network import Path
 from headcount.lab.results import Score
-from source_agent.estimation import census as census_module
+from source_agent.estimation.models.presence import model as presence
 from tests.simulated.runs import (
     CLEAN,
     SEEDS,
@@ -21,6 +20,7 @@ from tests.simulated.runs import (
     play,
     start,
     steady,
+    zappers,
 )
 
 
@@ -163,18 +163,6 @@ def test_the_first_viewer_of_a_channel_is_soon_let_go(stay):
     assert wrong(rounds)[20:].sum() <= 2
 
 
-def zappers(seed, notice):
-    """16 hosts that watch for 10 to 60 rounds, and then look elsewhere for 2 to 7."""
-    rng = np.random.default_rng(seed)
-    watched, away = rng.integers(10, 61, (16, 50)), rng.integers(2, 8, (16, 50))
-    leaves = (watched + away).cumsum(axis=1) - away - 0.5
-    joins = leaves - watched
-    # A passive host's age begins with the first poll that it hears.
-    since = joins + 0.5 if notice else np.zeros_like(joins)
-    hosts = Hosts(np.arange(16).repeat(50), since.ravel())
-    return Audience(joins.ravel(), leaves.ravel(), 600), hosts
-
-
 @pytest.mark.parametrize("notice", [True, False], ids=["today's receivers", "the first release's"])
 def test_a_viewer_who_steps_away_is_no_lost_packet(notice):
     def measure(seed):
@@ -265,7 +253,7 @@ def test_there_is_no_roll_unless_everyone_is_followed(monkeypatch):
     assert len(roll(500, 40).phases) == 500
     assert len(roll(0, 20).phases) == 0
     assert len(roll(40, 20, estimator="kalman").phases) == 40
-    monkeypatch.setattr(census_module, "MAX_FOLLOWED", 400)
+    monkeypatch.setattr(presence, "MAX_FOLLOWED", 400)
     assert roll(500, 40) is None
 
 

@@ -1,1 +1,1 @@
-"""What the ACKs say, whichever estimator reads it."""
+"""What the ACKs have shown so far. The verdict and every model read the same evidence."""

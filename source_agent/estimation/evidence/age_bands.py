@@ -9,14 +9,11 @@ import math
 
 import numpy as np
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.sample import Floats
 
-EDGES = np.array([0, 5, 15, 30, 60, 120, 240, 480, 1000, 2000, 4000, 10_000, 1e17])
+EDGES = np.array([0, *tuning.AGE_BANDS, 1e17])
 """Seconds. No ACK can give an age beyond the last."""
-MEMORY = 2000.0
-"""Seconds, but no more than a third of the time watched: the first members may be unusual."""
-PRIOR_LEAVERS = 3.0
-"""Each band begins with so many, at the rate of all bands together."""
 LEAST_RATE, MOST_RATE = 1e-7, 1.0
 
 
@@ -37,7 +34,9 @@ class AgeBands:
     def watch(self, then: Floats, now: Floats, seconds: float) -> None:
         """Members were due at the ages `now`, having been heard at `then`."""
         self._watched += seconds
-        keep = math.exp(-seconds / min(MEMORY, self._watched / 3))
+        keep = math.exp(
+            -seconds / min(tuning.BAND_MEMORY, self._watched * tuning.BAND_WATCHED_SHARE)
+        )
         reached = np.minimum(EDGES[:, None], now).sum(1) - np.minimum(EDGES[:, None], then).sum(1)
         self._leavers *= keep
         self._exposure = keep * self._exposure + reached[1:] - reached[:-1]
@@ -54,11 +53,14 @@ class AgeBands:
         spent = (left / self.rates[:, None] - stayed[-1] * spans) / chance
         self._exposure += (spent - spans) @ weights
 
-    def revise(self) -> None:
-        """Let the rates show what has been learned."""
+    def revise(self, overall: float) -> None:
+        """Let the rates show what has been learned. Each is drawn toward the `overall` rate."""
         leavers, exposure = np.maximum(self._leavers, 0), np.maximum(self._exposure, 0)
-        overall = max(LEAST_RATE, self._leavers.sum() / (exposure.sum() + 1))
-        rates = (leavers + PRIOR_LEAVERS) / (exposure + PRIOR_LEAVERS / overall)
+        # Until the second lap, only the newcomers have been heard twice.
+        overall = max(LEAST_RATE, overall or self._leavers.sum() / (exposure.sum() + 1))
+        rates = (leavers + tuning.BAND_PRIOR_LEAVERS) / (
+            exposure + tuning.BAND_PRIOR_LEAVERS / overall
+        )
         self.rates = np.clip(rates, LEAST_RATE, MOST_RATE)
         self._totals = self._add_up()
 

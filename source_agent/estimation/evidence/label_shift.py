@@ -1,7 +1,7 @@
 """Notices that the members of some labels left or came, while the others stayed as they were.
 
 Shares of a total cannot follow that: the total moves in one round and the shares in several, and
-meanwhile every label is wrong. So for as long as an upset lasts, the labels that it spared keep
+meanwhile every label is wrong. So for as long as a shift lasts, the labels that it spared keep
 their own sizes, and those that it struck divide the rest.
 """
 
@@ -9,16 +9,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.deviance import binomial_deviance, poisson_deviance
-
-SUSPECT, UNUSUAL, STRUCK = 1.5, 7.0, 10.0
-"""Deviances: of a run worth keeping, of a change during an upset, and of an upset."""
-LONGEST = 150
-"""Rounds. By then the total and the shares have caught up, even if the lap is not over."""
-MEMORY_ROUNDS = 100
-ENOUGH_TURNS = 50
-ENOUGH_ACKS = 1000
-"""Before so many, or three laps, the sizes are too rough to be worth keeping."""
 
 
 class Turnout(NamedTuple):
@@ -78,7 +70,7 @@ class LabelShift:
     def resume(self, members: int, delivery: float) -> None:
         """Start from a whole round, which gave the sizes exactly."""
         self._heard, self._compared = math.inf, True
-        self._before = 10.0 * (members + 1)
+        self._before = tuning.WHOLE_ROUND_WORTH * (members + 1)
         self._back = delivery * self._before
 
     def observe(
@@ -88,21 +80,24 @@ class LabelShift:
         `compared` says whether the ledger knew all of the slice.
         """
         was_compared, self._compared = self._compared, compared and self._before >= 1
-        rough = self._heard < min(ENOUGH_ACKS, 3 * sum(sizes.values()))
+        rough = self._heard < min(tuning.SHIFT_ACKS, tuning.FIRST_LAPS * sum(sizes.values()))
         self._heard += sum(it.heard for it in turnouts.values())
-        over = self.active and (self._asked >= 2 or self._rounds >= LONGEST)
+        over = self.active and (self._asked >= 2 or self._rounds >= tuning.LONGEST_SHIFT)
         if rough or over or was_compared != self._compared:
             self._end()
         self._labels = {name: self._labels.get(name) or _Label(0.0) for name in turnouts}
         for name, turnout in turnouts.items():
             self._extend(self._labels[name], turnout, sizes.get(name, 0.0))
-        if not (rough or self.active) and max(map(self._surprise, self._labels.values())) > STRUCK:
+        if (
+            not (rough or self.active)
+            and max(map(self._surprise, self._labels.values())) > tuning.SHIFT
+        ):
             self.active, self._spared, self._rounds, self._asked = True, NOBODY, 0, 0.0
         if self.active:
             self._follow(turnouts, p)
         if compared:
             usual = [turnouts[name] for name, it in self._labels.items() if not it.struck]
-            keep = 1 - 1 / MEMORY_ROUNDS
+            keep = 1 - 1 / tuning.SHIFT_MEMORY
             self._back = keep * self._back + sum(it.back for it in usual)
             self._before = keep * self._before + sum(it.before for it in usual)
             for name, label in self._labels.items():
@@ -117,7 +112,7 @@ class LabelShift:
         for label in self._labels.values():
             count, before, *_ = label.run
             if label.struck and count < before:
-                most += label.size * (count + 3 * math.sqrt(count)) / before
+                most += label.size * (count + math.sqrt(tuning.DISAGREEMENT * count)) / before
             elif label.struck:
                 most = math.inf
         return least, most
@@ -135,11 +130,13 @@ class LabelShift:
 
     def _extend(self, label: _Label, turnout: Turnout, shown: float) -> None:
         if label.struck:
-            changed_again = poisson_deviance(turnout.heard, label.level * turnout.exposure + 0.1)
-            label.run = turnout if changed_again > UNUSUAL else label.run.plus(turnout)
+            changed_again = poisson_deviance(
+                turnout.heard, label.level * turnout.exposure + tuning.LEAST_DUE
+            )
+            label.run = turnout if changed_again > tuning.UNUSUAL else label.run.plus(turnout)
             return
         longer = replace(label, run=label.run.plus(turnout))
-        goes_on = label.run.exposure and self._surprise(label) > SUSPECT
+        goes_on = label.run.exposure and self._surprise(label) > tuning.SHIFT_SUSPECT
         label.run, label.size = turnout, label.size if self.active else shown
         if goes_on and self._surprise(longer) > self._surprise(label):
             label.run, label.size = longer.run, longer.size
@@ -148,7 +145,7 @@ class LabelShift:
         self._rounds += 1
         self._asked += p
         for label in self._labels.values():
-            label.struck = label.struck or self._surprise(label) > STRUCK
+            label.struck = label.struck or self._surprise(label) > tuning.SHIFT
         spared = {name: it for name, it in self._labels.items() if not it.struck}
         exposure, pooled = next(iter(turnouts.values())).exposure, self._spared
         for name in spared:
@@ -159,7 +156,7 @@ class LabelShift:
         others.before = sum(it.before for it in spared.values())
         # If the others have moved as well, it is the whole audience that is changing.
         unclear = others.size * others.run.exposure < 1 or len(spared) == len(self._labels)
-        if unclear or max(self._surprise(others), _off_size(others)) > UNUSUAL:
+        if unclear or max(self._surprise(others), _off_size(others)) > tuning.UNUSUAL:
             self._end()
 
     def _end(self) -> None:
@@ -173,17 +170,17 @@ class LabelShift:
         due = label.size * exposure
         if not self._compared:
             return _off_size(label)
-        usual = min(0.99, (self._back + 1) / (self._before + 2))
-        if label.before > ENOUGH_TURNS:
+        usual = min(tuning.NEARLY_ALL, (self._back + 1) / (self._before + 2))
+        if label.before > tuning.SHIFT_TURNS:
             usual = min(usual, (label.back + 1) / (label.before + 2))
         fell = binomial_deviance(back, before, usual) if back < usual * before else 0.0
-        new, due_new = count - back, (1 - usual) * due + 0.3
+        new, due_new = count - back, (1 - usual) * due + tuning.LEAST_NEW
         rose = poisson_deviance(new, due_new) if new > due_new else 0.0
         # What is usual is itself known only roughly, which a long run must allow for.
-        return max(fell, rose) / (1 + 0.02 * due_new + before / self._before)
+        return max(fell, rose) / (1 + tuning.ROUGHNESS * due_new + before / self._before)
 
 
 def _off_size(label: _Label) -> float:
     """The deviance of a run's count from what the size should give, if that is a little rough."""
     due = label.size * label.run.exposure
-    return poisson_deviance(label.run.heard, due + 0.3) / (1 + due / ENOUGH_ACKS)
+    return poisson_deviance(label.run.heard, due + tuning.LEAST_NEW) / (1 + due / tuning.SHIFT_ACKS)

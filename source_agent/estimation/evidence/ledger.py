@@ -1,62 +1,85 @@
-"""Who answered during the last lap of a sweep, in cursor order.
+"""Who answered during the last lap of a sweep: when, at what age, and under which label.
 
 The visits always cover the ring exactly once, starting at the cursor. An arc that was never
 asked is a blank visit. So is one that did not fit under the caps: the cursor frees room only as
 it passes the remembered arc, so that arc stays the same, a fixed subsample of the group.
+
+Newcomers who answered a young slice are kept too, until the sweep reaches them. A group that is
+asked whole has a lap of one visit.
 """
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.sampling import RING, Slice
 from source_agent.estimation.evidence.sample import Codes, Floats, Offsets, Sample
 
 MAX_PHASES = 2_000_000
 MAX_VISITS = 30_000
+MAX_NEWCOMERS = 300_000
 
-_NO_OFFSETS: Offsets = np.empty(0, np.int64)
-_NO_CODES: Codes = np.empty(0, np.uint8)
+PLACE, JOINED, HEARD_AT = range(3)
+"""The rows of a table that has a column for each member. A place is an offset ahead of the cursor,
+and a float holds it exactly."""
+NO_MEMBERS: Floats = np.empty((3, 0))
 
 
-class _Visit(NamedTuple):
+class Visit(NamedTuple):
+    """One round's answers, or the part of them that the sweep has not come back to."""
+
     width: int
-    offsets: Offsets = _NO_OFFSETS
+    offsets: Offsets = np.empty(0, np.int64)
+    ages: NDArray[np.float32] = np.empty(0, np.float32)
+    codes: Codes = np.empty(0, np.uint8)
+    time: float = -math.inf
     polled_at: float = -math.inf
-    codes: Codes = _NO_CODES
 
     @property
     def blank(self) -> bool:
-        return self.polled_at == -math.inf
+        return self.time == -math.inf
+
+    def split(self, width: int) -> tuple["Visit", "Visit"]:
+        _, offsets, ages, codes, time, polled_at = self
+        at = offsets.searchsorted(width)
+        return (
+            Visit(width, offsets[:at], ages[:at], codes[:at], time, polled_at),
+            Visit(self.width - width, offsets[at:] - width, ages[at:], codes[at:], time, polled_at),
+        )
 
 
-@dataclass(frozen=True)
-class Recall:
+class Recall(NamedTuple):
     """The ledger's record of a slice that is being asked again."""
 
+    visits: Sequence[Visit]
+    """They cover the slice exactly."""
     offsets: Offsets
     """Who answered then, sorted."""
-    ends: Offsets
-    polled_at: Floats
-    """The slice's parts: the offset at which each ends, and when it was asked (−inf if never)."""
+    newcomers: Floats
+    """A table of those in the slice whom a young slice has heard since."""
     continues: bool
     """Whether the slice follows on from the last. If not, the ledger starts afresh."""
-    room: bool
-    """Whether the ledger will remember this round."""
-    codes: Codes
-    """The label of each who answered then."""
     complete: bool
     """Whether all of the slice was asked a lap ago."""
-
-    def asked_at(self, offsets: Offsets) -> Floats:
-        return self.polled_at[self.ends.searchsorted(offsets, "right")]
+    room: bool
+    """Whether the ledger will remember this round."""
+    rest: Visit | None = None
+    """What is left of the last visit, beyond the slice."""
 
 
 class Ledger:
+    newcomers: Floats
+    """A table of those whom a young slice has heard, and the sweep has not reached since."""
+
     def __init__(self) -> None:
+        self.last: Sample | None = None
+        """The last round that was recorded."""
+        self.laps = 0.0
+        """The shares of the ring that were asked, added up."""
         self._next: tuple[int, int] | None = None
         self._clear()
 
@@ -66,68 +89,94 @@ class Ledger:
         return not self._blank
 
     @property
-    def size(self) -> int:
-        return self._phases
-
-    @property
     def oldest(self) -> float:
         """When the arc at the cursor was last asked."""
-        return self._visits[0].polled_at
+        return self._visits[0].time
 
     def phases(self) -> Offsets:
-        """Everyone in it."""
-        parts, start = [], self._next[1] if self._next else 0
-        for visit in self._visits:
-            parts.append(visit.offsets + start)
-            start += visit.width
-        return np.concatenate(parts) % RING
+        """Everyone whom the last lap heard."""
+        return (_offsets(self._visits) + (self._next[1] if self._next else 0)) % RING
+
+    def swept(self) -> Floats:
+        """A table of them."""
+        return table_of(self._visits)
 
     def recall(self, asked: Slice) -> Recall:
-        continues = self._next == (asked.salt, asked.cursor)
-        offsets, codes, ends, times, start = [], [], [], [], 0
-        for visit in self._visits if continues else [_Visit(RING)]:
-            offsets.append(visit.offsets + start)
-            codes.append(visit.codes)
-            start += visit.width
-            ends.append(start)
-            times.append(visit.polled_at)
-            if start >= asked.width:
+        if self._next != asked[:2]:
+            blank = Visit(asked.width)
+            return Recall([blank], blank.offsets, NO_MEMBERS, False, complete=False, room=True)
+        visits, wanted, rest, complete = [], asked.width, None, True
+        for visit in self._visits:
+            if visit.width > wanted:
+                visit, rest = visit.split(wanted)
+            visits.append(visit)
+            complete = complete and not visit.blank
+            if not (wanted := wanted - visit.width):
                 break
-        heard = np.concatenate(offsets)
-        heard = heard[: heard.searchsorted(asked.width)]
-        polled_at = np.array(times, float)
-        fits = self._phases - len(heard) < MAX_PHASES and len(self._visits) - len(ends) < MAX_VISITS
-        labels = np.concatenate(codes)[: len(heard)]
-        room, complete = fits or not continues, -math.inf not in times
-        return Recall(heard, np.array(ends), polled_at, continues, room, labels, complete)
+        offsets, newcomers = _offsets(visits), self.newcomers
+        if newcomers.size:
+            newcomers = newcomers.compress(newcomers[PLACE] < asked.width, axis=1)
+        room = (
+            self.size - len(offsets) < MAX_PHASES and len(self._visits) - len(visits) < MAX_VISITS
+        )
+        return Recall(visits, offsets, newcomers, True, complete, room, rest)
 
-    def record(self, sample: Sample, recall: Recall, codes: Codes) -> None:
-        salt, cursor, width = sample.answers.slice
-        if not recall.continues:
-            self._clear()
-        self._next = salt, (cursor + width) % RING
-        self._forget(width)
-        self._blank += 0 if recall.room else width
-        if recall.room:
-            self._visits.append(_Visit(width, sample.answers.offsets, sample.polled_at, codes))
-            self._phases += sample.answers.count
-        elif self._visits and self._visits[-1].blank:
-            self._visits[-1] = _Visit(self._visits[-1].width + width)
+    def note_newcomers(self, sample: Sample) -> None:
+        """Keep those who answered a round's young slice, before the round itself is recorded."""
+        young = sample.young
+        if young and young.count and self.newcomers.shape[1] < MAX_NEWCOMERS:
+            table = np.full((3, young.count), sample.time, float)
+            table[PLACE] = young.offsets + sample.answers.slice.offset(young.slice.cursor)
+            table[JOINED] -= young.ages
+            self.newcomers = np.concatenate([self.newcomers, table], axis=1)
+
+    def record(self, sample: Sample, recall: Recall, codes: Codes, rounds: int = 1) -> None:
+        """Move the cursor over a slice, which was asked in so many `rounds` alike."""
+        answers = sample.answers
+        salt, cursor, width = answers.slice
+        if recall.continues:
+            self._forget(recall, width)
         else:
-            self._visits.append(_Visit(width))
+            self._clear(RING - width)
+        self._next, self.last = (salt, (cursor + width) % RING), sample
+        self.laps += rounds * width / RING
+        visits = self._visits
+        if recall.room:
+            ages = answers.ages.astype(np.float32)
+            visits.append(Visit(width, answers.offsets, ages, codes, sample.time, sample.polled_at))
+            self.size += answers.count
+        else:
+            self._blank += width
+            visits.append(Visit(width + (visits.pop().width if visits and visits[-1].blank else 0)))
 
-    def _clear(self) -> None:
-        self._visits = deque([_Visit(RING)])
-        self._phases = 0
-        self._blank = RING
+    def _clear(self, width: int = RING) -> None:
+        self.size = 0
+        """How many the last lap heard."""
+        self.newcomers = NO_MEMBERS
+        self._visits = deque([Visit(width)] if width else [])
+        self._blank = width
 
-    def _forget(self, width: int) -> None:
-        while width > 0:
-            visit = self._visits.popleft()
-            self._blank -= min(width, visit.width) if visit.blank else 0
-            rest = visit.offsets[visit.offsets.searchsorted(width) :] - width
-            self._phases -= len(visit.offsets) - len(rest)
-            if visit.width > width:
-                codes = visit.codes[len(visit.offsets) - len(rest) :]
-                self._visits.appendleft(_Visit(visit.width - width, rest, visit.polled_at, codes))
-            width -= visit.width
+    def _forget(self, recall: Recall, width: int) -> None:
+        for visit in recall.visits:
+            self._visits.popleft()
+            self._blank -= visit.width * visit.blank
+        if recall.rest:
+            self._visits.appendleft(recall.rest)
+        self.size -= len(recall.offsets)
+        if self.newcomers.size:
+            self.newcomers = self.newcomers.compress(self.newcomers[PLACE] >= width, axis=1)
+            self.newcomers[PLACE] -= width
+
+
+def table_of(visits: Sequence[Visit]) -> Floats:
+    """The members of some visits that follow one another."""
+    times = np.array([it.time for it in visits]).repeat([len(it.offsets) for it in visits])
+    return np.array([_offsets(visits), times - np.concatenate([it.ages for it in visits]), times])
+
+
+def _offsets(visits: Sequence[Visit]) -> Offsets:
+    parts, start = [], 0
+    for visit in visits:
+        parts.append(visit.offsets + start if start else visit.offsets)
+        start += visit.width
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]

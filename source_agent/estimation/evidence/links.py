@@ -10,19 +10,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.delivery import Delivery
 from source_agent.estimation.evidence.deviance import binomial_deviance
 
 MAX_MEMBERS = 2000
-BAD = 9.0
-"""The deviance from the usual rate at which a link has its own."""
-LEAST_RATE = 0.002
-MEMBER_MEMORY, SHARED_MEMORY = 200, 4000
-"""Trials."""
-ENOUGH_TRIALS = 200
-PRIOR_MISSES = 0.1
-WORST_UNSEEN = 0.1
-"""The most loss that is allowed for on a path that has shown none."""
 
 
 class MissRate(NamedTuple):
@@ -33,19 +25,23 @@ class MissRate(NamedTuple):
 
     @property
     def lossless(self) -> bool:
-        return self.misses < 1.5 * PRIOR_MISSES
+        return self.misses - tuning.PRIOR_MISSES < tuning.PRIOR_MISSES / 2
 
     def chances(self, length: int) -> list[float]:
         """Of each miss in a run, given those before it."""
         misses, trials = self
         # After few trials anything is possible, and a viewer who looked in would never be let go.
-        worst = WORST_UNSEEN if self.lossless else (misses + 3 * misses**0.5) / trials
-        worst = max(WORST_UNSEEN, worst)
+        worst = (
+            tuning.WORST_UNSEEN_LOSS
+            if self.lossless
+            else (misses + (tuning.DISAGREEMENT * misses) ** 0.5) / trials
+        )
+        worst = max(tuning.WORST_UNSEEN_LOSS, worst)
         return [min(worst, (misses + k) / (trials + k)) for k in range(length)]
 
 
 def _with_prior(misses: float, trials: float) -> MissRate:
-    return MissRate(misses + PRIOR_MISSES, max(trials, misses) + 2)
+    return MissRate(misses + tuning.PRIOR_MISSES, max(trials, misses) + 2)
 
 
 @dataclass(slots=True)
@@ -65,16 +61,18 @@ class _Run:
         if self.trials > memory:
             self.misses, self.trials = self.misses * memory / self.trials, memory
 
-    def rate(self, usual: float, more_trials: float = 0.0, bar: float = BAD) -> MissRate | None:
+    def rate(
+        self, usual: float, more_trials: float = 0.0, bar: float = tuning.BAD_LINK
+    ) -> MissRate | None:
         trials = max(self.trials + more_trials, self.misses)
         bad = _worse(self.misses, trials, usual) and (
-            binomial_deviance(self.misses, trials, max(LEAST_RATE, usual)) > bar
+            binomial_deviance(self.misses, trials, max(tuning.LEAST_SHARE, usual)) > bar
         )
         return _with_prior(self.misses, trials) if bad else None
 
 
 def _worse(misses: float, trials: float, usual: float) -> bool:
-    return misses > trials * min(0.95, 1.3 * usual + 0.01)
+    return misses > trials * min(tuning.NEARLY_ALL, tuning.WORSE_LINK * usual + tuning.MISS_MARGIN)
 
 
 class Links:
@@ -101,7 +99,7 @@ class Links:
         if run:
             # A member's trial is a turn between two that were heard.
             streak = max(0.0, lap - length - 2 - run.back_at)
-            run.add(0, streak, self._share, MEMBER_MEMORY)
+            run.add(0, streak, self._share, tuning.LINK_MEMORY)
         elif length == 1:
             run = _Run()
         else:
@@ -112,7 +110,7 @@ class Links:
         self._members[phase] = run
         bad = run.rate(self._share) is not None and label not in self.bad_labels
         if bad:
-            self._bad_until = lap + MEMBER_MEMORY
+            self._bad_until = lap + tuning.LINK_MEMORY
         return bad
 
     def observe(
@@ -128,12 +126,12 @@ class Links:
             self._observe_rest(pairs, misses)
         overall, rest = _with_prior(*delivery.misses), self._rest
         better = rest.misses * overall.trials < overall.misses * rest.trials
-        known = rest.trials >= ENOUGH_TRIALS
+        known = rest.trials >= tuning.LINK_MEMORY
         self.usual = _with_prior(rest.misses, rest.trials) if known and better else overall
         self._share = self.usual.misses / self.usual.trials
         while self._members:
             phase = next(iter(self._members))
-            recent = lap - self._members[phase].back_at < MEMBER_MEMORY
+            recent = lap - self._members[phase].back_at < tuning.LINK_MEMORY
             if recent and len(self._members) <= MAX_MEMBERS:
                 break
             del self._members[phase]
@@ -142,22 +140,24 @@ class Links:
         self, pairs: Mapping[str, float], misses: Mapping[str, int], lap: float
     ) -> None:
         # Gaps are not among the pairs that they are set against, so their ratio varies more.
-        bar = BAD * (1 + self._share) / max(0.1, 1 - self._share)
+        bar = tuning.BAD_LINK * (1 + self._share) / max(tuning.LEAST_DELIVERY, 1 - self._share)
         for label in self._labels.keys() | misses.keys():
             run = self._labels.setdefault(label, _Run())
-            run.add(misses.get(label, 0), pairs.get(label, 0), self._share, SHARED_MEMORY)
+            run.add(
+                misses.get(label, 0), pairs.get(label, 0), self._share, tuning.SHARED_LINK_MEMORY
+            )
             if label in pairs or label in misses:
                 run.back_at = lap
             self.bad_labels.pop(label, None)
-            if not run.misses or lap - run.back_at > MEMBER_MEMORY:
+            if not run.misses or lap - run.back_at > tuning.LINK_MEMORY:
                 del self._labels[label]
             elif rate := run.rate(self._share, bar=bar):
                 self.bad_labels[label] = rate
-                self._bad_until = lap + MEMBER_MEMORY
+                self._bad_until = lap + tuning.LINK_MEMORY
 
     def _observe_rest(self, pairs: Mapping[str, float], misses: Mapping[str, int]) -> None:
         rest, bad = self._rest, self.bad_labels
         trials = sum(count for label, count in pairs.items() if label not in bad)
-        keep = SHARED_MEMORY / (SHARED_MEMORY + trials)
+        keep = tuning.SHARED_LINK_MEMORY / (tuning.SHARED_LINK_MEMORY + trials)
         rest.misses = keep * rest.misses + sum(n for label, n in misses.items() if label not in bad)
         rest.trials = keep * rest.trials + trials

@@ -9,17 +9,9 @@ since the step.
 import math
 from dataclasses import dataclass
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.deviance import binomial_deviance
 from source_agent.estimation.evidence.schaefer import WORST_VARIANCE, Schaefer
-
-SMALLEST_STEP = 0.05
-"""The step that the test is keenest on. Smaller ones take longer, or are followed as drift."""
-EDGE = 0.002
-"""Nothing is taken to be surer than this, so that one odd trial is not infinitely surprising."""
-SUSPICIOUS, CONFIRMING, CONVINCING = 4.0, 3.0, 11.0
-"""Deviances: of a run worth a closer look, of a run less its oddest batch, and of a step."""
-CAUGHT_UP = 4.0
-"""A run ends at this many times the trials that the filter remembers. It has followed by then."""
 
 
 @dataclass
@@ -29,7 +21,7 @@ class _Run:
     before: float
     after: float
     since: float
-    doubt: float
+    uncertainty: float
     """The variance of `before`, in that of one trial. It makes a long run less surprising."""
     successes: int = 0
     trials: int = 0
@@ -42,7 +34,7 @@ class _Run:
         self.oddest = max(self.oddest, (self._deviance(successes, trials), successes, trials))
         counts = self.successes, self.trials
         fits = binomial_deviance(*counts, self.after) < binomial_deviance(*counts, self.before)
-        return fits and self.trials * self.doubt < CAUGHT_UP
+        return fits and self.trials * self.uncertainty < tuning.CAUGHT_UP
 
     @property
     def evidence(self) -> float:
@@ -52,20 +44,23 @@ class _Run:
         """A step lasts. One batch alone, however odd, may be a burst."""
         _, successes, trials = self.oddest
         rest = self._deviance(self.successes - successes, self.trials - trials)
-        return self.evidence > bar and rest > CONFIRMING
+        return self.evidence > bar and rest > tuning.CONFIRMING
 
     def _deviance(self, successes: int, trials: int) -> float:
         toward_step = (successes - trials * self.before) * (self.after - self.before) > 0
         deviance = binomial_deviance(successes, trials, self.before) if toward_step else 0.0
-        return deviance / (1 + trials * self.doubt)
+        return deviance / (1 + trials * self.uncertainty)
 
 
 class Proportion:
-    def __init__(self, drift: float, prior: float = 0.0, prior_trials: float = 0.0) -> None:
-        """`drift` is the variance gained in a second, at a share of one half."""
+    def __init__(
+        self, drift: float, prior: float = 0.0, prior_trials: float = 0.0, step: float = tuning.STEP
+    ) -> None:
+        """`drift` is the variance gained in a second, at a share of one half. `step` is the
+        deviance at which a step is taken for real.
+        """
         self.stepped_at = -math.inf
-        self.convincing = CONVINCING
-        """The deviance at which a step is taken for real."""
+        self._step = step
         self._drift = drift
         self._prior = prior, prior_trials
         self._filter: Schaefer | None = None
@@ -83,29 +78,32 @@ class Proportion:
     @property
     def variance(self) -> float:
         """The filter's worst-case variance, scaled back to the share that it found."""
-        return self._doubt * self.mean * (1 - self.mean)
+        return self._uncertainty * self.mean * (1 - self.mean)
 
     @property
-    def _doubt(self) -> float:
+    def _uncertainty(self) -> float:
         return self._filter.variance / WORST_VARIANCE if self._filter else 1.0
 
     @property
     def suspicious(self) -> bool:
         """Whether a step may have begun."""
-        return any(run.evidence > SUSPICIOUS for run in self._runs.values())
+        return any(run.evidence > tuning.SUSPICIOUS for run in self._runs.values())
 
     @property
     def failures(self) -> tuple[float, float]:
         """The failures and trials that it remembers, or a sudden run of them if they were rare."""
         if not self._filter:
             return 0.0, 0.0
-        share, trials = 1 - self._filter.mean, 1 / max(self._doubt, 1e-9)
-        run = self._runs.get(-SMALLEST_STEP)
-        worse = run and run.trials - run.successes > 4 * share * run.trials
+        share, trials = 1 - self._filter.mean, 1 / max(self._uncertainty, 1e-9)
+        run = self._runs.get(-tuning.KEENEST_STEP)
+        worse = run and run.trials - run.successes > tuning.SUDDEN_FACTOR * share * run.trials
         if (
             run
             and worse
-            and (share < EDGE or (share < SMALLEST_STEP / 2 and run.evidence > SUSPICIOUS))
+            and (
+                share < tuning.LEAST_SHARE
+                or (share < tuning.KEENEST_STEP / 2 and run.evidence > tuning.SUSPICIOUS)
+            )
         ):
             return run.trials - run.successes, run.trials
         return share * trials, max(0.0, trials - self._prior[1])
@@ -114,7 +112,9 @@ class Proportion:
         """A batch's deviance, allowing for our own uncertainty."""
         if not self._filter:
             return 0.0
-        return binomial_deviance(successes, trials, _inside(self.mean)) / (1 + trials * self._doubt)
+        return binomial_deviance(successes, trials, _inside(self.mean)) / (
+            1 + trials * self._uncertainty
+        )
 
     def observe(self, successes: int, trials: int, time: float, coverage: float = 0.0) -> None:
         """Take in fresh trials. `coverage` is the share of the whole population that they are."""
@@ -151,20 +151,19 @@ class Proportion:
     def move_to(self, share: float) -> None:
         """Take a share that was learned in another way."""
         self._filter = Schaefer(share, self._filter.variance if self._filter else WORST_VARIANCE)
-        self._runs.clear()
 
     def _find_step(self, successes: int, trials: int, time: float) -> _Run | None:
         before = _inside(self.mean)
-        for size in (-SMALLEST_STEP, SMALLEST_STEP):
+        for size in (-tuning.KEENEST_STEP, tuning.KEENEST_STEP):
             run, after = self._runs.pop(size, None), _inside(before + size)
             if not run and (successes - trials * before) * (after - before) > 0:
-                run = _Run(before, after, time, self._doubt)
+                run = _Run(before, after, time, self._uncertainty)
             if run and run.extend(successes, trials):
                 self._runs[size] = run
-                if run.convinces(self.convincing):
+                if run.convinces(self._step):
                     return run
         return None
 
 
 def _inside(probability: float) -> float:
-    return min(1 - EDGE, max(EDGE, probability))
+    return min(1 - tuning.LEAST_SHARE, max(tuning.LEAST_SHARE, probability))

@@ -12,9 +12,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from protocol.messages import Ack
+from source_agent.estimation import tuning
 
-ENOUGH = 1000
-"""Answers. A share is then known to within 1.6 points."""
 MAX_ROUNDS = 300
 
 
@@ -43,7 +42,7 @@ class _Sums:
     @property
     def wants_more(self) -> bool:
         """Where few watch, it is their answers that must be enough."""
-        return (self.watching or self.members) < ENOUGH
+        return (self.watching or self.members) < tuning.ENOUGH_REPORTS
 
     @property
     def mean_loss(self) -> float | None:

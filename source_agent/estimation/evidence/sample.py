@@ -40,8 +40,6 @@ class Sample:
     senders: Mapping[tuple[str, bool], Sequence[int]] = field(default_factory=dict)
     """The offsets that answered with each label, well or degraded. In no order, and after a stop
     some lie beyond the slice."""
-    rounds: int = 1
-    """More than one if it is several, merged. `time` is then their middle."""
     young: Answers | None = None
     """The answers to the young slice, if one was asked,"""
     young_age: float = 0.0

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.label_shift import LabelShift, Turnout
-from source_agent.estimation.evidence.observation import Observation
+from source_agent.estimation.evidence.observation import Observation, Status
 from source_agent.estimation.evidence.proportion import Proportion
 from source_agent.estimation.evidence.sample import Codes, Sample, among
 
@@ -21,12 +22,7 @@ MAX_LABELS = 64
 EXPIRY_ROUNDS = 300
 OTHER_LABELS = "(other)"
 NO_LABEL = "(none)"
-DRIFT = 3e-6
 CODES = 256
-AGREEMENT, STALE_AGREEMENT = 9.0, 2.0
-"""A squared difference, in variances. The second is for a lap that is long enough to lag,"""
-LONG_LAP = 30
-"""which is one of so many rounds."""
 
 
 @dataclass(slots=True)
@@ -43,18 +39,13 @@ class Shares:
         self.degraded: float | None = None
         self.names: dict[int, str] = {}
         """The label behind each code."""
-        self._degraded = Proportion(DRIFT)
+        self._degraded = Proportion(tuning.SHARE_DRIFT)
         self._labels: dict[str, _Label] = {}
         self._weights: dict[str, float] = {}
         """In proportion to each label's members. Empty if no receiver has a label."""
-        self._silent: Mapping[str, float] | None = None
         self._next_code = self._round = 0
         self._recent_acks = 0.0
-        self._upset = self._shown = LabelShift()
-
-    @property
-    def upset(self) -> bool:
-        return self._shown.active
+        self._shift = self._shown = LabelShift()
 
     def by_label(self, members: float) -> dict[str, float]:
         """Members by label, adding up to `members`. Empty if no receiver has a label."""
@@ -74,23 +65,16 @@ class Shares:
         name = _printable(label) or NO_LABEL
         return name if name in self._labels else OTHER_LABELS
 
-    def pass_rounds(self, rounds: int) -> None:
-        self._round += rounds
-
-    def count_whole(
-        self, heard: Mapping[tuple[str, bool], int], silent: Iterable[tuple[str, bool]]
-    ) -> dict[str, int]:
-        """Take each status's answers to a whole round, and that of each silent member who counts.
-
-        Returns the answers by label.
-        """
-        self._round += 1
+    def count_whole(self, observation: Observation, silent: Iterable[Status]) -> None:
+        """Take a whole round, and the status of each silent member who counts."""
+        self._round += observation.rounds
         counts: dict[str, int] = {}
         degraded = 0
-        for (label, bad), count in sorted(heard.items(), key=lambda item: -item[1]):
-            name = self._admit(label)
-            counts[name] = counts.get(name, 0) + count
-            degraded += bad * count
+        for (label, bad), senders in observation.sample.senders.items():
+            if senders:
+                name = self._admit(label)
+                counts[name] = counts.get(name, 0) + len(senders)
+                degraded += bad * len(senders)
         self._expire()
         weights: dict[str, float] = {name: counts.get(name, 0) for name in self._labels}
         for name, bad in silent:
@@ -99,23 +83,23 @@ class Shares:
         total = sum(weights.values())
         self.degraded = degraded / total if total else None
         self._weights = {} if weights.keys() == {NO_LABEL} else weights
-        if self._shown.active or self._upset.active:
-            self._upset = self._shown = LabelShift()
-        return counts
+        if self._shown.active or self._shift.active:
+            self._shift = self._shown = LabelShift()
 
-    def resume(self, last: Sample, delivery: float) -> Codes:
-        """Start sampling from the last whole round. Returns its codes."""
+    def resume(self, last: Sample, delivery: float) -> None:
+        """Start sampling from the last whole round."""
         codes = self.encode(last)
         heard, total = np.bincount(codes, minlength=CODES).tolist(), sum(self._weights.values())
         self._recent_acks = len(codes)
         for name, label in self._labels.items():
-            label.share, label.lap = Proportion(DRIFT), heard[label.code]
+            label.share, label.lap = Proportion(tuning.SHARE_DRIFT), heard[label.code]
             share = self._weights.get(name, 0) / total if total else float(bool(label.lap))
-            label.share.restart(share, 5 * len(codes), last.time)
-        self._degraded.restart(self.degraded or 0.0, 5 * len(codes), last.time)
-        self._upset = self._shown = LabelShift()
-        self._upset.resume(len(codes), delivery)
-        return codes
+            label.share.restart(share, tuning.WHOLE_ROUND_WORTH * len(codes), last.time)
+        self._degraded.restart(
+            self.degraded or 0.0, tuning.WHOLE_ROUND_WORTH * len(codes), last.time
+        )
+        self._shift = self._shown = LabelShift()
+        self._shift.resume(len(codes), delivery)
 
     def encode(self, sample: Sample) -> Codes:
         """A small number for each answer's label."""
@@ -130,46 +114,44 @@ class Shares:
                 codes.fill(self._labels[self._admit(label)].code)
         return codes
 
-    def add_silent(self, believed: Mapping[str, float] | None) -> None:
-        """Give the members by label who were silent in the last lap, or None if not known."""
-        self._silent = believed
-
-    def suppose(self, observation: Observation, codes: Codes, members: float) -> None:
-        """Show what a doubted round would mean, until the next one is observed."""
-        self._shown = self._upset
-        upset = self._upset.branch()
-        self._look_for_upset(upset, self._turnouts(observation, codes), observation, members)
-        self._shown = upset
+    def suppose(self, observation: Observation, members: float) -> None:
+        """Show what a round that was set aside would mean, until the next one is observed."""
+        self._shown = self._shift
+        shift = self._shift.branch()
+        self._look_for_shift(shift, self._turnouts(observation), observation, members)
+        self._shown = shift
 
     def observe(
-        self, sample: Sample, observation: Observation, codes: Codes, members: float
+        self, observation: Observation, silent: Mapping[str, float] | None, members: float
     ) -> None:
-        """`members` is the count as it stood before the round."""
-        self._round += sample.rounds
-        self._shown, coverage, recall = self._upset, observation.probability, observation.recall
-        turnouts = self._turnouts(observation, codes)
-        self._look_for_upset(self._upset, turnouts, observation, members)
-        self._recent_acks = 0.95**sample.rounds * self._recent_acks + len(codes)
+        """`silent` are the members by label whom the last lap did not hear, if that is known, and
+        `members` is the count as it stood before the round.
+        """
+        self._round += 1
+        sample, codes, recall = observation.sample, observation.codes, observation.recall
+        self._shown, coverage = self._shift, observation.probability
+        turnouts = self._turnouts(observation)
+        self._look_for_shift(self._shift, turnouts, observation, members)
+        self._recent_acks = tuning.RECENT_ACKS_FADE * self._recent_acks + len(codes)
         self._degraded.observe(sample.degraded, sum(sample.labels.values()), sample.time, coverage)
         self.degraded = self._degraded.mean if self._degraded.measured else None
         for name, label in self._labels.items():
             heard, before = int(turnouts[name].heard), int(turnouts[name].before)
             label.lap = max(0, label.lap - before) * recall.continues + heard * recall.room
-            if not self._upset.active:
-                label.share.observe(heard, len(codes), sample.time, coverage)
+            label.share.observe(heard, len(codes), sample.time, coverage)
         self._expire()
-        long_lap = observation.answers.slice.probability * LONG_LAP < sample.rounds
-        self._weigh(STALE_AGREEMENT if long_lap else AGREEMENT)
+        long_lap = observation.answers.slice.probability * tuning.LONG_LAP < 1
+        self._weigh(tuning.STALE_DISAGREEMENT if long_lap else tuning.DISAGREEMENT, silent)
 
     def settle(self, members: float) -> None:
-        """Keep the shares at what an upset shows, so that its end moves nothing."""
-        if self._upset.active and members:
-            for name, size in self._upset.divide(members).items():
+        """Keep the shares at what a shift shows, so that its end moves nothing."""
+        if self._shift.active and members:
+            for name, size in self._shift.divide(members).items():
                 if name in self._labels:
                     self._labels[name].share.move_to(size / members)
 
-    def _weigh(self, agreement: float) -> None:
-        labels, silent = self._labels, self._silent
+    def _weigh(self, agreement: float, silent: Mapping[str, float] | None) -> None:
+        labels = self._labels
         if labels.keys() <= {NO_LABEL} or not any(it.share.mean for it in labels.values()):
             self._weights = {}
             return
@@ -182,33 +164,34 @@ class Shares:
                 members = label.lap if agrees else share * heard
                 self._weights[name] = members + max(0.0, silent.get(name, 0.0))
 
-    def _turnouts(self, observation: Observation, codes: Codes) -> dict[str, Turnout]:
-        recall, chance = observation.recall, observation.probability
+    def _turnouts(self, observation: Observation) -> dict[str, Turnout]:
+        recall, chance, codes = observation.recall, observation.probability, observation.codes
         if len(self._labels) < 2:
             turnout = Turnout(len(codes), len(recall.offsets), observation.returned, chance)
             return dict.fromkeys(self._labels, turnout)
-        back = recall.codes[among(recall.offsets, observation.answers.offsets)]
+        earlier = np.concatenate([visit.codes for visit in recall.visits])
+        back = earlier[among(recall.offsets, observation.answers.offsets)]
         back = back[back == codes[observation.known]]
         now, then, both = (
-            np.bincount(it, minlength=CODES).tolist() for it in (codes, recall.codes, back)
+            np.bincount(it, minlength=CODES).tolist() for it in (codes, earlier, back)
         )
         return {
             name: Turnout(now[label.code], then[label.code], both[label.code], chance)
             for name, label in self._labels.items()
         }
 
-    def _look_for_upset(
+    def _look_for_shift(
         self,
-        upset: LabelShift,
+        shift: LabelShift,
         turnouts: dict[str, Turnout],
         observation: Observation,
         members: float,
     ) -> None:
         if len(turnouts) < 2:
-            upset.active = False
+            shift.active = False
         else:
             p, compared = observation.answers.slice.probability, observation.recall.complete
-            upset.observe(turnouts, self.by_label(members), p, compared)
+            shift.observe(turnouts, self.by_label(members), p, compared)
 
     def _admit(self, label: str) -> str:
         name = _printable(label) or NO_LABEL
@@ -220,7 +203,7 @@ class Shares:
                 self._next_code = (self._next_code + 1) % CODES
             code, self._next_code = self._next_code, (self._next_code + 1) % CODES
             # The recent rounds in which it was not heard are evidence too.
-            share = Proportion(DRIFT, prior=0.0, prior_trials=self._recent_acks)
+            share = Proportion(tuning.SHARE_DRIFT, prior=0.0, prior_trials=self._recent_acks)
             self._labels[name], self.names[code] = _Label(code, share, self._round), name
         self._labels[name].heard_in = self._round
         return name

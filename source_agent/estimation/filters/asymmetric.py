@@ -6,17 +6,9 @@ one for excesses, her equation (3.8), and learns each from the errors on its own
 
 from dataclasses import dataclass
 
-from source_agent.estimation.evidence.observation import Estimate, Observation
-from source_agent.estimation.evidence.shortfall import Shortfalls
-from source_agent.estimation.filters.interface import Estimator, Review
-
-WANDER = 2e-5
-"""The variance that the group's size gains in a second, over its square."""
-DAMPING = 0.25
-FAR = 5.0
-"""An error of so many standard deviations is no chance."""
-LONGEST_BURST = 3
-"""Rounds. A shortfall that lasts longer is members who left."""
+from source_agent.estimation import tuning
+from source_agent.estimation.evidence.observation import Observation
+from source_agent.estimation.filters.interface import Estimate, Estimator
 
 
 @dataclass
@@ -25,7 +17,7 @@ class SplitNoise:
 
     shortfall: float = 1.0
     excess: float = 1.0
-    damping: float = DAMPING
+    damping: float = tuning.DAMPING
     """δ: how far a variance moves toward each squared error."""
 
     def variance(self, error: float) -> float:
@@ -44,21 +36,22 @@ class Asymmetric(Estimator):
     is known of them carries over when p or the size changes.
     """
 
+    allows_for_bursts = True
+
     def __init__(self) -> None:
         self._noise = SplitNoise()
         self._mean = self._variance = self._asked = 0.0
         self._short_rounds = 0
-        self._shortfalls = Shortfalls()
 
     def predict(self, seconds: float) -> None:
-        self._variance += WANDER * seconds * (self._mean + 10) ** 2
+        self._variance += tuning.WANDER * seconds * (self._mean + tuning.LEAST_WANDERING) ** 2
 
     def correct(self, observation: Observation) -> None:
         count, p = observation.answers.count, observation.probability
         error, sampling = count - p * self._mean, max(p * self._mean, 1.0) * (1 - p)
         surprise = error / (sampling + p**2 * self._variance + 1e-9) ** 0.5
-        self._short_rounds = self._short_rounds + 1 if surprise < -FAR else 0
-        jumped = surprise > FAR or self._short_rounds > LONGEST_BURST
+        self._short_rounds = self._short_rounds + 1 if surprise < -tuning.FAR_ERROR else 0
+        jumped = surprise > tuning.FAR_ERROR or self._short_rounds > tuning.LONGEST_SHORTFALL
         if jumped or p > 2 * self._asked or p == 1:
             self._noise, self._short_rounds = SplitNoise(), 0
             self._mean, self._variance = count / p, max(count, 1) * (1 - p) / p**2
@@ -69,10 +62,6 @@ class Asymmetric(Estimator):
             self._variance *= 1 - gain * p
             self._noise.learn(surprise)
         self._asked += p
-        self._shortfalls.accept(observation)
-
-    def review(self, observation: Observation, expected: Estimate, repeats: int) -> Review:
-        return Review(short=self._shortfalls.is_short(observation, expected))
 
     def estimate(self) -> Estimate:
         return Estimate(self._mean, self._variance)

@@ -4,8 +4,8 @@ It assumes nothing about the group. Its interval covers the sampling noise only,
 behind a group that is changing.
 """
 
-from source_agent.estimation.evidence.observation import Estimate, Observation
-from source_agent.estimation.filters.interface import Estimator
+from source_agent.estimation.evidence.observation import Observation
+from source_agent.estimation.filters.interface import Estimate, Estimator
 
 
 class Ewma(Estimator):

@@ -11,15 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.ages import AgeProfile
-from source_agent.estimation.evidence.observation import Estimate, Observation
+from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.evidence.sample import Floats
-from source_agent.estimation.filters.interface import Estimator
+from source_agent.estimation.filters.interface import Estimate, Estimator
 from source_agent.estimation.filters.lifetime_classes import fit_classes
-
-REFIT_ROUNDS = 30
-REFIT_CHANGE = 0.1
-"""The coefficients are worked out again after so many rounds, or this much change in p."""
 
 
 class Coefficients(NamedTuple):
@@ -64,9 +61,11 @@ class FirstOrder(Estimator):
 
     def correct(self, observation: Observation) -> None:
         count, p = observation.answers.count, observation.probability
-        self._history.correct(observation)
-        changed = abs(p - self._made_for) > REFIT_CHANGE * p or (p == 1) != (self._made_for == 1)
-        if changed or self._rounds % REFIT_ROUNDS == 0:
+        self._history.correct(observation.answers.ages, p)
+        changed = abs(p - self._made_for) > tuning.REFIT_CHANGE * p or (p == 1) != (
+            self._made_for == 1
+        )
+        if changed or self._rounds % tuning.REFIT_ROUNDS == 0:
             shares, lifetimes = self._shares_and_lifetimes()
             self._coefficients = best_coefficients(shares, np.exp(-self._interval / lifetimes), p)
             self._made_for = p

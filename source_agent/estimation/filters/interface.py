@@ -1,12 +1,10 @@
 """What every estimator is. To add one, write a subclass and give it a row in catalogue.py."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from source_agent.estimation.evidence.observation import Estimate, Observation
-from source_agent.estimation.evidence.sample import Floats
+from source_agent.estimation.evidence.observation import Observation
 
 
 @dataclass(frozen=True)
@@ -25,18 +23,16 @@ class FilterSettings:
     """For `ewma`: the weight of the old estimate in each round (α)."""
 
 
-class Review(NamedTuple):
-    """What an estimator makes of a round, before it is corrected by it."""
-
-    short: bool = False
-    """The estimator allows for a burst of loss here, so the round must not lower delivery too."""
-    ask_again: bool = False
-    """The round changes nothing. Its slice is asked again, and the new answer takes its place."""
-    meanwhile: Estimate | None = None
-    """What to show until then, if not the last estimate."""
+class Estimate(NamedTuple):
+    mean: float
+    variance: float
 
 
 class Estimator(ABC):
+    allows_for_bursts = False
+    """Whether it makes little of a round that falls short. That round must then not lower the
+    delivery ratio as well."""
+
     @abstractmethod
     def predict(self, seconds: float) -> None:
         """Let time pass."""
@@ -49,37 +45,6 @@ class Estimator(ABC):
     def estimate(self) -> Estimate:
         """The number of members now. Asked only after the first `correct`."""
 
-    def review(self, observation: Observation, expected: Estimate, repeats: int) -> Review:
-        """Judge a round whose slice has been asked again `repeats` times. By default, trust it."""
-        return Review()
-
-    def note_burst(self) -> None:  # noqa: B027
-        """Asking again has shown that a round was short because its packets were lost."""
-
-
-class Outlook(NamedTuple):
-    """What the next few rounds should bring. Levels are of the members whose ACKs arrive."""
-
-    level: float
-    level_slope: float
-    earlier: float
-    """The level when their slices were last asked,"""
-    returns: float
-    """and the chance that a member who was heard then is heard again."""
-    variance: float
-    """Of level − returns·earlier, which is how many are new."""
-    leverage: float
-    """Its covariance with the estimate."""
-    luck: float
-    """What one ACK more than expected adds to the estimate, even if the level is known."""
-    slope: float
-    """The estimate's change in a second."""
-    youth: float
-    youth_of: Callable[[Floats], float]
-    """A count of recent joiners from their ages. `youth` is what the whole ring should give."""
-    reach: int
-    """The width of the ring for which all this holds."""
-
 
 class Lap(NamedTuple):
     """The group's level: on average while the last lap was asked, and now."""
@@ -91,6 +56,8 @@ class Lap(NamedTuple):
 class SweepEstimator(Estimator):
     """One that is made for members who answer in turn. What is known of each may overrule it."""
 
+    allows_for_bursts = True
+
     @abstractmethod
     def rest(self) -> None:
         """The group is asked whole, and needs no estimator. Let go of what takes memory."""
@@ -100,8 +67,12 @@ class SweepEstimator(Estimator):
         """Start from a whole round that `heard` answered. A share `hazard` leaves in a second."""
 
     @abstractmethod
-    def outlook(self) -> Outlook | None:
-        """None if the group moves too fast for rounds to wait. Asked only after a `correct`."""
+    def correct_calmly(self, observation: Observation) -> None:
+        """As `correct`, for a round in which the verdict found nothing unusual."""
+
+    @abstractmethod
+    def suppose(self, observation: Observation) -> Estimate:
+        """The estimate that a round would give. The round is not taken in."""
 
     @abstractmethod
     def lap(self) -> Lap:

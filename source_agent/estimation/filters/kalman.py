@@ -9,8 +9,8 @@ which holds for one fixed p and is 0/0 at p = 1.
 import math
 
 from source_agent.estimation.evidence.ages import AgeProfile
-from source_agent.estimation.evidence.observation import Estimate, Observation
-from source_agent.estimation.filters.interface import Estimator
+from source_agent.estimation.evidence.observation import Observation
+from source_agent.estimation.filters.interface import Estimate, Estimator
 
 
 class Kalman(Estimator):
@@ -35,7 +35,7 @@ class Kalman(Estimator):
 
     def correct(self, observation: Observation) -> None:
         count, p = observation.answers.count, observation.probability
-        self._history.correct(observation)
+        self._history.correct(observation.answers.ages, p)
         spread = p * self._variance + 1 - p
         self.gain = self._variance / spread if spread else 1.0
         self._deviation += self.gain * (count - p * (self._size + self._deviation))

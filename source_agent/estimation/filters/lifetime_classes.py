@@ -6,12 +6,10 @@ share of the members. Expectation-maximisation finds the mixture.
 
 import numpy as np
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.ages import AgeProfile
 from source_agent.estimation.evidence.sample import Floats
 
-STARTING_LIFETIMES = np.array([0.02, 0.3, 2.0])
-"""One for each class, as multiples of the mean age."""
-STEPS = 60
 SHORTEST_LIFETIME = 1e-3
 
 
@@ -21,9 +19,9 @@ def fit_classes(profile: AgeProfile) -> tuple[Floats, Floats]:
         return np.ones(1), np.full(1, SHORTEST_LIFETIME)
     used = profile.counts > 0
     counts, ages = profile.counts[used], profile.sums[used] / profile.counts[used]
-    lifetimes = STARTING_LIFETIMES * profile.mean_age
+    lifetimes = np.array(tuning.STARTING_LIFETIMES) * profile.mean_age
     shares = np.full(len(lifetimes), 1 / len(lifetimes))
-    for _ in range(STEPS):
+    for _ in range(tuning.FITTING_STEPS):
         log_density = np.log(shares / lifetimes) - ages[:, None] / lifetimes
         density = np.exp(log_density - log_density.max(axis=1, keepdims=True))
         owned = density * (counts / density.sum(axis=1))[:, None]

@@ -8,8 +8,8 @@ import pytest
 from protocol.sampling import Slice, width_for
 from source_agent.estimation.evidence.ages import AgeProfile
 from source_agent.estimation.evidence.ledger import Ledger
-from source_agent.estimation.evidence.observation import Observation
-from source_agent.estimation.evidence.sample import Answers
+from source_agent.estimation.evidence.observation import Observation, compare
+from source_agent.estimation.evidence.sample import Answers, Sample
 from source_agent.estimation.filters.ewma import Ewma
 from source_agent.estimation.filters.first_order import FirstOrder, best_coefficients
 from source_agent.estimation.filters.kalman import Kalman
@@ -23,7 +23,8 @@ ZAPPING = ((300.0, 5.0), (700.0, 200.0))
 def observation(p, ages):
     asked = Slice(0, 0, width_for(p))
     answers = Answers(asked, np.arange(len(ages)), np.asarray(ages, float))
-    return Observation(answers, Ledger().recall(asked), delivery=1.0)
+    sample, recall = Sample(0.0, 0.0, answers, answers, {}, 0), Ledger().recall(asked)
+    return Observation(sample, recall, *compare(sample, recall))
 
 
 def errors_on(estimator, classes, p, rounds=20_000):
@@ -92,7 +93,7 @@ def test_first_order_has_the_error_of_theory_on_mixed_lifetimes(classes):
 def test_the_fit_finds_the_classes_in_the_ages():
     profile = AgeProfile(memory=math.inf)
     ages = np.random.default_rng(1).exponential(np.repeat([5.0, 200.0], [30_000, 70_000]))
-    profile.correct(observation(0.1, ages))
+    profile.correct(ages, 0.1)
     shares, lifetimes = fit_classes(profile)
     assert shares[lifetimes < 20].sum() == pytest.approx(0.3, abs=0.02)
     assert shares @ lifetimes == pytest.approx(ages.mean(), rel=0.01)

@@ -1,4 +1,4 @@
-"""The default estimator. estimator.py has the model, and calls on the other files."""
+"""The default estimator. tracker.py has its model."""
 
 from source_agent.estimation.filters.adaptive.estimator import Adaptive
 

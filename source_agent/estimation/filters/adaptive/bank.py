@@ -1,5 +1,9 @@
 """Interacting Kalman filters: one for each regime, weighted by how well it has predicted.
 
+This is the interacting multiple model (IMM) algorithm of Blom and Bar-Shalom (1988): mix, predict,
+correct, and weigh by the likelihood. It differs only where counts are small, for which it uses
+the likelihood of Poisson counts, and not a normal one.
+
 They share one state: the moving part of motion.py, then slots that hold the level at earlier
 times. Row j of `means` and `covariances` is the belief about that state if regime j holds now.
 """
@@ -15,7 +19,7 @@ from source_agent.estimation.filters.adaptive.motion import MOVING, Motion
 
 
 class Equation(NamedTuple):
-    """An observation, for each regime: value = form·state + the luck of two counts."""
+    """An observation, for each regime: value = form·state + the noise of two counts."""
 
     forms: Floats
     values: Floats | float
@@ -69,16 +73,16 @@ class Bank:
         """The Kalman update in each regime, and Bayes's rule between them."""
         forms, values, added, removed = equation
         leverage = (self.covariances @ forms[:, :, None])[:, :, 0]
-        doubt = np.maximum(np.vecdot(forms, leverage), 0)
-        errors, variances = values - np.vecdot(forms, self.means), doubt + added + removed
+        spread = np.maximum(np.vecdot(forms, leverage), 0)
+        errors, variances = values - np.vecdot(forms, self.means), spread + added + removed
         # The noise was set from the prediction, or small counts would bias the level low. But a
         # regime that takes the error for a real change must take on that change's noise too.
-        variances += doubt / variances * np.abs(errors)
+        variances += spread / variances * np.abs(errors)
         gains = leverage / variances[:, None]
         self.means += gains * errors[:, None]
         self.covariances -= gains[:, :, None] @ leverage[:, None]
 
-        fit = _log_likelihood(errors, added + doubt / 2, removed + doubt / 2)
+        fit = _log_likelihood(errors, added + spread / 2, removed + spread / 2)
         self.weights = self.weights * np.exp(fit - fit.max()) + 1e-200
         self.weights /= self.weights.sum()
 

@@ -9,15 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.sample import Floats
 from source_agent.estimation.filters.adaptive.bank import Bank, Equation
-from source_agent.estimation.filters.adaptive.motion import LEVEL, RECENT, TURNOVER, YOUTH
-
-LEAST_ADDED, LEAST_REMOVED = 0.02, 0.2
-"""No count is quite certain, or one stray ACK would be infinitely surprising."""
-LEAST_WORTH = 0.25
-CAUTION = 1.8
-"""The filters' variance is raised by this factor, for the ways to move that no regime has."""
+from source_agent.estimation.filters.adaptive.motion import LEVEL, RECENT, TURNOVER
 
 
 class Overlap(NamedTuple):
@@ -41,37 +36,39 @@ def count_equation(
     leavers = (returns * (1 - returns)) @ overlap.counts
     newcomers = np.maximum(np.vecdot(forms, states), 0)
     value = count - returns @ overlap.counts
-    return Equation(forms, value, newcomers + LEAST_ADDED, leavers + LEAST_REMOVED)
+    return Equation(forms, value, newcomers + tuning.LEAST_ADDED, leavers + tuning.LEAST_REMOVED)
 
 
 def youth(ages: Floats) -> float:
     """z = 2 Σ exp(−age/τ): a count of recent joiners, whose variance is its mean."""
-    return 2 * float(np.exp(ages / -YOUTH).sum())
+    return 2 * float(np.exp(ages / -tuning.YOUTH).sum())
 
 
 def youth_equation(states: Floats, z: float, p: float, state: Floats, lap: float) -> Equation:
     """z = 2pτ(hm + r). It shows a change in the joins long before the count does.
 
     In a `lap` of few seconds the same joiners are heard several times, so each says less. And
-    where most members are young, as in a crowd's wake, z has the same luck as the count.
+    where most members are young, as in a crowd's wake, z has the same noise as the count.
     """
     forms, level = np.zeros_like(states), max(state[LEVEL], 1)
-    young = 2 * YOUTH * (state[RECENT] / level + state[TURNOVER])
-    worth = lap / (lap + YOUTH) * min(1.0, max(LEAST_WORTH, 1 - young))
-    forms[:, RECENT] = worth * 2 * p * YOUTH
-    forms[:, TURNOVER] = worth * 2 * p * YOUTH * level
+    young = 2 * tuning.YOUTH * (state[RECENT] / level + state[TURNOVER])
+    worth = lap / (lap + tuning.YOUTH) * min(1.0, max(tuning.LEAST_YOUTH_WORTH, 1 - young))
+    forms[:, RECENT] = worth * 2 * p * tuning.YOUTH
+    forms[:, TURNOVER] = worth * 2 * p * tuning.YOUTH * level
     expected = np.maximum(np.vecdot(forms, states), 0)
-    return Equation(forms, worth * z, expected + worth * LEAST_ADDED, LEAST_REMOVED)
+    return Equation(forms, worth * z, expected + worth * tuning.LEAST_ADDED, tuning.LEAST_REMOVED)
 
 
 def present_size(bank: Bank, lap: Overlap, returns: Floats, delivery: float) -> tuple[float, float]:
-    """N̂ = m + Σ βₖ(Yₖ − Wₖaₖ), and its variance: the level, plus the luck that is still there.
+    """N̂ = m + Σ βₖ(Yₖ − Wₖaₖ), and its variance: the level, plus the chance excess that is left.
 
-    To the variance of that sum comes the luck that nobody has seen yet.
+    To the variance of that sum comes that of the members whom nobody has seen yet.
     """
     state = np.maximum(bank.mean, 0)
     form = -returns * lap.widths
     form[LEVEL] = 1
     mean, variance = bank.moments(form)
     unseen = state[LEVEL] * delivery - (returns**2 * lap.widths) @ state
-    return mean + float(returns @ lap.counts), CAUTION * variance + max(0.0, float(unseen))
+    return mean + float(returns @ lap.counts), tuning.LEVEL_CAUTION * variance + max(
+        0.0, float(unseen)
+    )

@@ -2,7 +2,7 @@
 
 The state's moving part is five numbers:
 
-    LEVEL     m   the size that the group would have without the luck of who came and went
+    LEVEL     m   the mean size, about which chance joins and leaves scatter the group
     INFLOW    u   what more joins than usual, or fewer, add to the level in a second
     OUTFLOW   v   what fewer leaves than usual, or more, add to it
     RECENT    r   the inflow, averaged over the last τ seconds: r′ = (u − r) / τ
@@ -17,17 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.sample import Floats
-from source_agent.estimation.filters.adaptive.regimes import JUMP_SIZE, REGIMES, Cause, switching
+from source_agent.estimation.filters.adaptive.regimes import REGIMES, Cause, switching
 
 LEVEL, INFLOW, OUTFLOW, RECENT, TURNOVER = range(5)
 MOVING = 5
-YOUTH = 25.0
-"""τ, in seconds."""
 HALVINGS = 20
 
 _UNIT = np.eye(MOVING)
-STEP_BY = {Cause.JOINS: _UNIT[LEVEL] + _UNIT[RECENT] / YOUTH, Cause.LEAVES: _UNIT[LEVEL]}
+STEP_BY = {Cause.JOINS: _UNIT[LEVEL] + _UNIT[RECENT] / tuning.YOUTH, Cause.LEAVES: _UNIT[LEVEL]}
 """What it does to the state when the level steps up by one."""
 SLOPE_BY = {Cause.JOINS: INFLOW, Cause.LEAVES: OUTFLOW}
 
@@ -55,7 +54,7 @@ def _equations() -> tuple[Floats, Floats, Floats]:
     """For each regime: A in x′ = Ax + w, the variance of w in a second, and that of its jump."""
     rates, diffusion, jumps = np.zeros((3, len(REGIMES), MOVING, MOVING))
     rates[:, LEVEL, [INFLOW, OUTFLOW]] = 1
-    rates[:, RECENT, [INFLOW, RECENT]] = 1 / YOUTH, -1 / YOUTH
+    rates[:, RECENT, [INFLOW, RECENT]] = 1 / tuning.YOUTH, -1 / tuning.YOUTH
     for i, (cause, pace) in enumerate(REGIMES):
         rates[i, [INFLOW, OUTFLOW], [INFLOW, OUTFLOW]] = -1 / pace.slope_memory
         diffusion[i, TURNOVER, TURNOVER] = pace.turnover_noise**2
@@ -63,7 +62,7 @@ def _equations() -> tuple[Floats, Floats, Floats]:
             step = np.outer(STEP_BY[cause], STEP_BY[cause])
             diffusion[i] += pace.level_noise**2 * step
             diffusion[i, SLOPE_BY[cause], SLOPE_BY[cause]] = pace.slope_noise**2
-            jumps[i] = (not pace.stay) * JUMP_SIZE**2 * step
+            jumps[i] = (not pace.stay) * tuning.JUMP_SIZE**2 * step
     return rates, diffusion, jumps
 
 

@@ -5,11 +5,12 @@ serves any size of group, any p and any S.
 """
 
 from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.sample import Floats
+from source_agent.estimation.tuning import Pace
 
 
 class Cause(Enum):
@@ -20,38 +21,8 @@ class Cause(Enum):
     """Joins and leaves change together, as in a rolling restart, and the level stays."""
 
 
-class Pace(NamedTuple):
-    level_noise: float
-    """The level's standard deviation after one second."""
-    slope_noise: float
-    turnover_noise: float
-    slope_memory: float
-    """Seconds in which a slope fades by a factor of e."""
-    stay: float
-    """Mean seconds until the regime gives way to another. A jump has 0, and lasts a round."""
-    jump_rate: float
-    rung: int
-    """A regime mostly gives way to one on a rung close by."""
-
-
-CALMEST = Pace(1e-4, 1e-6, 1e-3, 2000, 10_000, 1e-5, rung=1)
-WILDEST = Pace(2e-2, 1.5e-2, 1e-2, 25, 40, 2e-3, rung=5)
-STILL = CALMEST._replace(level_noise=0, slope_noise=0, slope_memory=100, stay=100_000, rung=0)
-SETTLING = STILL._replace(stay=2000)
-"""Still, since a jump. The filters are blended by their means and variances, so if a jump could end
-in STILL itself, the slight chance of one in each round would pass there for a steady wander."""
-RESTARTING = WILDEST._replace(turnover_noise=0.3, slope_memory=100, stay=60, rung=2)
-JUMP = Pace(0, 0, 0, slope_memory=3, stay=0, jump_rate=0, rung=0)
-
-JUMP_SIZE = 0.5
-"""A jump's standard deviation."""
-JUMP_AGAIN = 0.15
-AFTER_JUMP = 0.15
-"""A jump mostly ends in calm: each rung is this much less likely to follow than the one below."""
-FAR = 0.05
-"""How much less likely a switch is for each rung that it crosses."""
-OTHER_CAUSE = 0.5
-"""How much less likely a switch is if it changes the cause."""
+CALMEST, WILDEST = tuning.CALMEST, tuning.WILDEST
+STILL, SETTLING, RESTARTING, JUMP = tuning.STILL, tuning.SETTLING, tuning.RESTARTING, tuning.JUMP
 
 # Between the calmest pace and the wildest, each rung is the same factor from the last.
 _LADDER = [
@@ -70,9 +41,9 @@ STANDING = REGIMES.index((Cause.NOTHING, STILL))
 _SETTLING = REGIMES.index((Cause.NOTHING, SETTLING))
 STARTING_WEIGHTS = np.array([float(pace not in (JUMP, SETTLING)) for _, pace in REGIMES])
 STARTING_WEIGHTS = (STARTING_WEIGHTS + 1e-9) / STARTING_WEIGHTS.sum()
-CALM_WEIGHTS = np.array([(p not in (JUMP, STILL)) * AFTER_JUMP**p.rung for _, p in REGIMES])
+CALM_WEIGHTS = np.array([(p not in (JUMP, STILL)) * tuning.AFTER_JUMP**p.rung for _, p in REGIMES])
 CALM_WEIGHTS /= CALM_WEIGHTS.sum()
-LIVELY = np.array([(0, 0, 0.4, 1, 1, 1)[pace.rung] if pace.stay else 1 for _, pace in REGIMES])
+LIVELY = np.array([tuning.LIVELY_RUNGS[pace.rung] if pace.stay else 1 for _, pace in REGIMES])
 """How much a few seconds matter in each regime."""
 
 
@@ -80,8 +51,8 @@ def switching(seconds: float) -> Floats:
     """The chance of going from the row's regime to the column's in this time."""
     *_, stays, jump_rates, rungs = np.array([pace for _, pace in _LASTING]).T
     causes = np.array([cause.value for cause, _ in _LASTING])
-    nearness = FAR ** np.maximum(abs(rungs[:, None] - rungs), 1)
-    nearness *= np.where(causes[:, None] == causes, 1, OTHER_CAUSE)
+    nearness = tuning.FAR_SWITCH ** np.maximum(abs(rungs[:, None] - rungs), 1)
+    nearness *= np.where(causes[:, None] == causes, 1, tuning.OTHER_CAUSE)
     np.fill_diagonal(nearness, 0)
     nearness[:, _SETTLING] = 0
     nearness[_SETTLING] = nearness[STANDING]
@@ -89,6 +60,6 @@ def switching(seconds: float) -> Floats:
     leaves, jumps = -np.expm1(-seconds / stays), -np.expm1(-seconds * jump_rates)
     moves = np.diag(1 - leaves) + leaves[:, None] * nearness / nearness.sum(axis=1, keepdims=True)
     before = np.column_stack([moves * (1 - jumps[:, None]), jumps / 2, jumps / 2])
-    after = CALM_WEIGHTS * (1 - JUMP_AGAIN)
-    after[[*JUMPS.values()]] = JUMP_AGAIN / 2
+    after = CALM_WEIGHTS * (1 - tuning.JUMP_AGAIN)
+    after[[*JUMPS.values()]] = tuning.JUMP_AGAIN / 2
     return np.vstack([before, after, after])

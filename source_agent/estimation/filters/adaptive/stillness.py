@@ -7,15 +7,8 @@ show those at once. A group without any is taken for still, until its counts say
 
 import math
 
-from source_agent.estimation.evidence.observation import Observation
-
-OLDEST_NEWCOMER = 300.0
-"""Seconds, but no more than half of the time that the group has been watched."""
-ENOUGH_ACKS = 40
-SCARCE = 5.0
-"""ACKs a second. Far above this the counts speak for themselves."""
-PATIENCE = 40.0
-"""Seconds in which the odds on stillness grow by a factor of e."""
+from source_agent.estimation import tuning
+from source_agent.estimation.filters.adaptive.counts import Counts
 
 
 class Stillness:
@@ -24,15 +17,18 @@ class Stillness:
         self._old_acks = 0
         self._rate = 0.0
 
-    def favour(self, observation: Observation, seconds: float) -> float:
+    def favour(self, counts: Counts, seconds: float) -> float:
         """The factor by which these `seconds` raise the odds that the group stands still."""
-        answers = observation.answers
         self._watched += seconds
-        self._rate += min(1.0, seconds / 20) * (answers.count / seconds - self._rate)
-        if observation.recall.complete:
+        self._rate += min(1.0, seconds / tuning.RECENT_MEMORY) * (
+            counts.heard / seconds - self._rate
+        )
+        if counts.complete:
             return 1.0
-        newcomer = answers.count and answers.ages.min() < min(self._watched / 2, OLDEST_NEWCOMER)
-        self._old_acks = 0 if newcomer else self._old_acks + answers.count
-        if self._old_acks < ENOUGH_ACKS:
+        newcomer = counts.youngest < min(self._watched / 2, tuning.OLDEST_NEWCOMER)
+        self._old_acks = 0 if newcomer else self._old_acks + counts.heard
+        if self._old_acks < tuning.STILL_ACKS:
             return 1.0
-        return math.exp(min(seconds / PATIENCE, 1.0) / (1 + (self._rate / SCARCE) ** 4))
+        return math.exp(
+            min(seconds / tuning.STILL_PATIENCE, 1.0) / (1 + (self._rate / tuning.SCARCE_ACKS) ** 4)
+        )

@@ -8,15 +8,13 @@ So a jump keeps a sharp edge, and an hour of calm takes one slot.
 import numpy as np
 
 from protocol.sampling import RING
-from source_agent.estimation.evidence.ledger import Recall
+from source_agent.estimation import tuning
+from source_agent.estimation.evidence.sample import Offsets
 from source_agent.estimation.filters.adaptive.bank import Bank
 from source_agent.estimation.filters.adaptive.equations import Overlap
 from source_agent.estimation.filters.adaptive.motion import LEVEL, MOVING
 
-SLOTS = 12
-STATE_SIZE = MOVING + SLOTS
-LAP_DRIFT = 0.02
-"""In choosing what to join, a lap apart in time counts as this much apart in level."""
+STATE_SIZE = MOVING + tuning.STRETCHES
 
 
 class Stretches:
@@ -40,11 +38,11 @@ class Stretches:
     def lap(self) -> Overlap:
         return Overlap(self.widths / RING, self.counts)
 
-    def take(self, width: int, recall: Recall) -> Overlap:
-        """Move the cursor on. Returns what each stretch gave up."""
+    def take(self, width: int, earlier: Offsets) -> Overlap:
+        """Move the cursor past those who were heard `earlier`. Returns each stretch's part."""
         ends = self.starts + self.widths
         first, last = np.minimum(self.starts, width), np.minimum(ends, width)
-        counts = (recall.offsets.searchsorted(last) - recall.offsets.searchsorted(first)) * 1.0
+        counts = (earlier.searchsorted(last) - earlier.searchsorted(first)) * 1.0
         self.widths -= last - first
         self.starts -= first
         self.counts -= counts
@@ -65,7 +63,7 @@ class Stretches:
         order = MOVING + self.starts[MOVING:].argsort()
         older, newer = order[:-1], order[1:]
         levels, widths, waits = bank.mean, self.widths / RING, self.waits
-        drift = LAP_DRIFT * (abs(levels[LEVEL]) + 1) / (waits[order[0]] - waits[order[-1]])
+        drift = tuning.LAP_DRIFT * (abs(levels[LEVEL]) + 1) / (waits[order[0]] - waits[order[-1]])
         apart = (levels[older] - levels[newer]) ** 2 + (drift * (waits[older] - waits[newer])) ** 2
         # Ward's criterion: the spread that joining them would hide.
         cost = apart * widths[older] * widths[newer] / (widths[older] + widths[newer])

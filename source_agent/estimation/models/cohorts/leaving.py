@@ -12,55 +12,28 @@ rolling restart, so the young slice tells of leaves before the sweep can.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.sample import Floats
 from source_agent.estimation.filters.adaptive.bank import Bank, Equation
-from source_agent.estimation.filters.adaptive.equations import LEAST_ADDED
 from source_agent.estimation.filters.adaptive.motion import Motion
 
 EXCESS, SHIFT, BURST = range(3)
-KNOTS, KNOTS_A_LAP = 10, 8
+KNOTS = tuning.KNOTS_A_LAP + 2
 SIZE = 3 + KNOTS
-UNKNOWN_RATE = 0.005
-LEAST_RATE = 2e-5
-"""Noise is relative to the rate of leaving, which must not stick at 0."""
-LEAST_FOUND = 0.02
 
-
-class Regime(NamedTuple):
-    shift_noise: float
-    burst_noise: float
-    """Standard deviations after one second, as multiples of the usual rate."""
-    burst_memory: float
-    stay: float
-    """Mean seconds until it gives way to another."""
-    share: float
-    """How often it is the one that follows."""
-    rush: float = 0.0
-    """Noise in the burst that does not depend on the usual rate."""
-    jump: float = 0.0
-
-
-REGIMES = (
-    STEADY := Regime(2e-4, 0, 5, stay=5000, share=1),
-    Regime(6e-3, 0, 5, stay=1500, share=0.5),
-    Regime(6e-3, 0.15, 30, stay=300, share=0.3),
-    Regime(6e-3, 1.0, 15, stay=30, share=0.3),
-    Regime(6e-3, 0, 60, stay=60, share=0.03, rush=4e-4),
-    Regime(0, 0, 3, stay=1, share=0.02, jump=0.2),
-    REPLACED := Regime(2e-4, 0, 5, stay=3000, share=0.1),
-)
-_REPLACED = REGIMES.index(REPLACED)
+REGIMES = *tuning.LEAVING_REGIMES, tuning.REPLACED_REGIME
+_REPLACED = len(REGIMES) - 1
 _SHIFT_NOISE, _BURST_NOISE, _MEMORY, _STAY, _SHARE, _RUSH, _JUMP = np.array(REGIMES).T
 
 
 class Leaving:
-    def __init__(self, time: float) -> None:
+    def __init__(self, time: float, usual: float) -> None:
+        """`usual` is the rate of leaving so far, or 0 if none has been seen."""
         variances = np.zeros(SIZE)
-        variances[SHIFT] = UNKNOWN_RATE**2
+        variances[SHIFT] = (usual / 2 or tuning.UNKNOWN_HAZARD) ** 2
         self._bank = Bank(_SHARE / _SHARE.sum(), np.zeros(SIZE), variances)
         self._times = time - np.arange(KNOTS, -1, -1) * 1e-3
         """The knots' times and then the present,"""
@@ -74,8 +47,9 @@ class Leaving:
         return float(self._bank.weights[_REPLACED])
 
     @property
-    def shift(self) -> float:
-        return float(self._bank.mean[SHIFT])
+    def lively(self) -> float:
+        """The chance that the rate of leaving is changing by the second."""
+        return float(self._bank.weights @ (_STAY <= tuning.LIVELY_STAY))
 
     @property
     def rate(self) -> float:
@@ -85,17 +59,17 @@ class Leaving:
         others = bank.weights @ rates - self.replaced * rates[_REPLACED]
         return float(others) / max(1e-9, 1 - self.replaced)
 
-    def predict(self, time: float, usual: float, joined: float, doubt: float) -> None:
+    def predict(self, time: float, usual: float, joined: float, variance: float) -> None:
         """`usual` is the mean hazard by age. Since the last step a share `joined` of the group
-        has, with the variance `doubt`.
+        has, with the variance `variance`.
         """
         bank, seconds = self._bank, max(1e-3, time - self._times[-1])
         self._times[-1] += seconds
         switching, transition, relative, absolute = _motion(float(f"{seconds:.2g}"))
-        scale = max(0.0, usual + self.shift) + LEAST_RATE
+        scale = max(0.0, usual + float(bank.mean[SHIFT])) + tuning.LEAST_NOISY_HAZARD
         bank.predict(Motion(switching, transition, scale**2 * relative + absolute), np.ones(3))
         bank.means[_REPLACED, EXCESS] += joined - usual * seconds
-        bank.covariances[_REPLACED, EXCESS, EXCESS] += doubt
+        bank.covariances[_REPLACED, EXCESS, EXCESS] += variance
 
     def form(self, heard_at: Floats, weights: Floats) -> Floats:
         """form·state is the excess leavers among members who were heard at these times."""
@@ -109,18 +83,21 @@ class Leaving:
         form[EXCESS] += shares.sum()
         return form
 
-    def correct(self, form: Floats, early: float, usual: float, gone: float, luck: float) -> float:
+    def correct(self, form: Floats, early: float, usual: float, gone: float, noise: float) -> None:
         """Of some members `gone` have left, where their ages predict `usual`. Lost packets add the
-        variance `luck`. They were asked `early` seconds ago, added up. Returns the excess.
+        variance `noise`. They were asked `early` seconds ago, added up.
         """
         bank = self._bank
         forms = np.tile(form, (len(REGIMES), 1))
         forms[:, SHIFT:3] = -early
         due = np.maximum(usual + np.vecdot(forms, bank.means), 0)
-        luck += self.kinks(form)
+        noise += self.kinks(form)
         value = gone - usual
-        bank.correct(Equation(forms, value, due + luck / 2 + LEAST_ADDED, luck / 2 + LEAST_FOUND))
-        return float(form @ bank.mean)
+        bank.correct(
+            Equation(
+                forms, value, due + noise / 2 + tuning.LEAST_ADDED, noise / 2 + tuning.LEAST_ADDED
+            )
+        )
 
     def moments(self, form: Floats) -> tuple[float, float]:
         return self._bank.moments(form)
@@ -137,7 +114,7 @@ class Leaving:
     def move_on(self, share: float) -> None:
         """The sweep has passed this share of the ring."""
         self._since_knot += share
-        if self._since_knot * KNOTS_A_LAP >= 0.999:
+        if self._since_knot * tuning.KNOTS_A_LAP >= 1 - 1e-6:
             self._since_knot, slots, form = 0.0, self._slots, np.zeros(SIZE)
             form[EXCESS] = 1
             self._bank.assign(slots[0], form)

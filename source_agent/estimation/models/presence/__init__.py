@@ -1,1 +1,5 @@
-"""Who is there, member by member. beliefs.py has the model, and calls on the other files."""
+"""The presence model: who is there, member by member. model.py has its assumptions."""
+
+from source_agent.estimation.models.presence.model import Presence
+
+__all__ = ["Presence"]

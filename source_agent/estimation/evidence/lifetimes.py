@@ -1,0 +1,167 @@
+"""How long members stay. Every model, the verdict and the metrics read this one estimate.
+
+The hazard is the leavers over the member-seconds for which they were watched. Both sums fade, and
+begin again from the recent ones when those differ by more than chance. The leavers are those whom
+presence has given up, each by its chance of having gone. Until it has followed the members for
+some laps, or where it cannot, they are the surplus of those who fell silent over those who came
+back: loss alone gives as many of each.
+
+age_bands.py has how the hazard depends on age. ages.py has what the ages alone say, which is all
+that there is while a lap is longer than a stay.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from source_agent.estimation import tuning
+from source_agent.estimation.evidence.age_bands import AgeBands
+from source_agent.estimation.evidence.ages import Ages
+from source_agent.estimation.evidence.delivery import Delivery
+from source_agent.estimation.evidence.deviance import poisson_deviance
+from source_agent.estimation.evidence.observation import Mode, Observation
+
+
+class Turnover(NamedTuple):
+    """Who came and went in a slice since its last turn, by presence."""
+
+    members: float
+    """How many were there then."""
+    joins: int
+    left: int
+    """Those who have now gone for good."""
+    leavers: float | None
+    """The change in how many have probably gone. None while the silences are too new to say."""
+
+
+@dataclass(slots=True)
+class _Sums:
+    exposure: float = 0.0
+    """Member-seconds."""
+    joins: float = 0.0
+    leavers: float = 0.0
+    noise: float = 0.0
+    """The variance that lost packets add to `leavers`."""
+
+    def add(self, keep: float, exposure: float, joins: float, leavers: float, noise: float) -> None:
+        self.exposure = keep * self.exposure + exposure
+        self.joins = keep * self.joins + joins
+        self.leavers = keep * self.leavers + leavers
+        self.noise = keep * keep * self.noise + noise
+
+
+class Lifetimes:
+    def __init__(self) -> None:
+        self.hazard = 0.0
+        """The share of members who leave in a lap, over its seconds. Mass exits are left out."""
+        self.least_hazard = 0.0
+        """The same without the first few leavers: a server that was stopped predicts no other."""
+        self._settled, self._recent = _Sums(), _Sums()
+        self._lap = 0.0
+        self._joins = self._seconds = self._left = self._stayed = 0.0
+        """For the metrics. A step in the hazard does not restart these."""
+        self._ages: Ages | None = None
+        self._counted = False
+
+    @cached_property
+    def by_age(self) -> AgeBands:
+        return AgeBands()
+
+    @property
+    def rate(self) -> float:
+        """The hazard as an instant's rate, which is higher where many leave within a lap."""
+        return self._as_rate(self.hazard)
+
+    @property
+    def leavers(self) -> float:
+        """How many the hazard rests on."""
+        return self._settled.leavers
+
+    @property
+    def renewal(self) -> float:
+        """The hazard that the latest joins suggest, if as many will leave."""
+        return self._joins / self._stayed if self._stayed else 0.0
+
+    @property
+    def replacement(self) -> float:
+        """The rate at which newcomers take the place of members, per member and second."""
+        recent = self._recent
+        if recent.exposure < 1e-9:
+            # In a steady group the mean age is the mean stay.
+            return 1 / self._ages.mean if self._ages and self._ages.mean else 0.0
+        return self._as_rate(min(self.hazard, recent.joins / recent.exposure))
+
+    def joins_per_second(self) -> float | None:
+        if self._counted:
+            return self._joins / self._seconds if self._seconds else None
+        return self._ages.joins_per_second() if self._ages else None
+
+    def mean_lifetime(self) -> float | None:
+        """None unless members have been seen to leave in the last ten minutes or so."""
+        left = self._left > 1 / math.e
+        if self._counted:
+            return self._stayed / self._left if left else None
+        return self._ages.mean_stay() if self._ages and (left or self._ages.thinning) else None
+
+    def observe(
+        self, observation: Observation, turnover: Turnover | None, delivery: Delivery
+    ) -> None:
+        p, gap = observation.answers.slice.probability, observation.gap
+        whole, known = observation.mode is Mode.WHOLE, turnover and turnover.leavers is not None
+        self._counted = whole or bool(turnover and gap and p >= tuning.COUNTED_CHURN)
+        if whole:
+            self._ages = None
+        else:
+            self._ages = self._ages or Ages()
+            self._ages.observe(observation, None if known else delivery)
+        if gap:
+            self._count(observation, turnover or _by_ledger(observation))
+
+    def _as_rate(self, hazard: float) -> float:
+        return -math.log1p(-min(tuning.NEARLY_ALL, hazard * self._lap)) / self._lap if hazard else 0
+
+    def _count(self, observation: Observation, turnover: Turnover) -> None:
+        members, joins, left, leavers = turnover
+        gap, share = observation.gap, observation.answers.slice.probability
+        seconds, laps, noise = share * gap, share * observation.rounds, 0
+        if leavers is None:
+            _, missed, gone = observation.trials
+            # Both are of those whose ACKs arrive, and `members` may be of all.
+            scale = members / max(1, len(observation.recall.offsets))
+            leavers, noise = scale * (gone - missed), gone + missed if missed else 0
+        slow = math.exp(-min(seconds / tuning.LIFETIME_MEMORY, laps / tuning.LIFETIME_LAPS))
+        fast = math.exp(-min(seconds / tuning.RECENT_MEMORY, laps))
+        self._settled.add(slow, members * gap, joins, leavers, noise)
+        self._recent.add(fast, members * gap, joins, leavers, noise)
+        self._left = slow * self._left + left
+        self._stayed = slow * self._stayed + members * gap
+        keep = math.exp(-seconds / tuning.JOIN_MEMORY)
+        self._joins = keep * self._joins + joins
+        self._seconds = keep * self._seconds + tuning.JOIN_MEMORY * (1 - keep)
+        self._lap = gap / observation.rounds
+        if self._settled.exposure > 1e-9:
+            self._revise()
+
+    def _revise(self) -> None:
+        settled, recent = self._settled, self._recent
+        seen, due = max(0.0, recent.leavers), self.hazard * recent.exposure + tuning.LEAST_DUE
+        step = tuning.HAZARD_STEP_UP if seen > due else tuning.HAZARD_STEP_DOWN
+        slack = 1 + tuning.HAZARD_ROUGHNESS * due + recent.noise / max(seen, due)
+        if max(seen, due) > step and poisson_deviance(seen, due) > step * slack:
+            settled.add(0.0, recent.exposure + 1e-9, recent.joins, seen, recent.noise)
+        leavers = settled.leavers if settled.leavers > 2 * math.sqrt(settled.noise) else 0.0
+        self.hazard = leavers / settled.exposure
+        self.least_hazard = max(0.0, leavers - tuning.ODD_LEAVERS) / settled.exposure
+        # In a group that holds its size as many join, and joins are not mistaken for lost packets.
+        if leavers > tuning.MANY_LEAVERS:
+            more = settled.joins / leavers - 1
+            misfit = more**2 * leavers / tuning.MANY_LEAVERS
+            self.hazard *= 1 + tuning.BALANCE * more / (1 + misfit**2)
+
+
+def _by_ledger(observation: Observation) -> Turnover:
+    joins = int(np.count_nonzero(observation.answers.ages < observation.gap))
+    return Turnover(len(observation.recall.offsets), joins, 0, None)

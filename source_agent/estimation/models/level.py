@@ -1,0 +1,90 @@
+"""The level model: the group is a crowd of unnamed members, of whom a round hears a known share.
+
+Assumes that each member is heard with the chance pd, for a slice of width p and a delivery ratio d,
+so that a round's count Y has the mean pdN. The filter that --estimator names turns those counts
+into N̂ with a variance V (filters/). Since N̂ is in effect a count of ACKs over d,
+
+    variance = V + Var(d)·(N̂/d)²,   of which lost packets cause   N̂(1 − d)/d + Var(d)·(N̂/d)².
+
+It has no opinion while the group is asked whole. While p is climbing and nobody has answered, it
+says 0, with room for as many as could have gone unheard.
+"""
+
+from source_agent.estimation.evidence.observation import Mode, Observation
+from source_agent.estimation.evidence.store import Evidence
+from source_agent.estimation.filters.interface import Estimate, Estimator, Lap, SweepEstimator
+from source_agent.estimation.members import Members
+from source_agent.estimation.models.interface import Model, Opinion
+from source_agent.estimation.verdict import Kind, Verdict
+
+
+class Level(Model):
+    def __init__(self, estimator: Estimator, evidence: Evidence) -> None:
+        self._estimator, self._evidence = estimator, evidence
+        self._sweeper = estimator if isinstance(estimator, SweepEstimator) else None
+        self._estimate: Estimate | None = None
+        self._readings: tuple[float, ...] = ()
+        self._time: float | None = None
+        """The filter's clock. None until it has something to go on, and while it rests."""
+        self._outdated = False
+
+    @property
+    def expected(self) -> Estimate | None:
+        """The last estimate, if the filter wants to be told of rounds that fall short of it."""
+        started = self._time is not None
+        return self._estimate if started and self._estimator.allows_for_bursts else None
+
+    def lap(self) -> Lap | None:
+        return self._sweeper.lap() if self._sweeper else None
+
+    def resume(self, count: Estimate) -> None:
+        """Start from the count of the last round, which was asked whole."""
+        evidence, last = self._evidence, self._evidence.ledger.last
+        assert self._sweeper and last
+        ratio, hazard = evidence.delivery.ratio, evidence.lifetimes.hazard
+        self._sweeper.resume(count.mean, last.answers.count, ratio, hazard)
+        self._estimate, self._time = count, last.time
+
+    def predict(self, time: float) -> None:
+        if self._time is not None:
+            self._estimator.predict(time - self._time)
+            self._time, self._outdated = time, True
+
+    def correct(self, observation: Observation, verdict: Verdict) -> None:
+        self._outdated, sweeper = False, self._sweeper
+        if verdict.retry:
+            self._note_both_readings(observation)
+            # On a path with no record of bursts, members have most likely left: say so now.
+            if sweeper and verdict.kind is Kind.EXIT:
+                self._estimate = sweeper.suppose(observation)
+        elif observation.mode is Mode.WHOLE:
+            if sweeper and self._time is not None:
+                sweeper.rest()
+            self._estimate, self._time, self._readings = None, None, ()
+        elif observation.mode is Mode.PROBING:
+            p = observation.answers.slice.probability
+            self._estimate = Estimate(0.0, (1 + 1 / p) / p)
+        else:
+            if sweeper and verdict.kind is Kind.NORMAL and not self._evidence.delivery.unsure:
+                sweeper.correct_calmly(observation)
+            else:
+                self._estimator.correct(observation)
+            self._estimate, self._time = self._estimator.estimate(), observation.sample.time
+            self._readings = ()
+
+    def opinion(self) -> Opinion | None:
+        if self._outdated:
+            self._estimate, self._outdated = self._estimator.estimate(), False
+        if not self._estimate:
+            return None
+        (mean, variance), delivery = self._estimate, self._evidence.delivery
+        mean = max(0.0, mean)
+        of_ratio = delivery.variance * (mean / delivery.ratio) ** 2
+        loss = of_ratio + mean * (1 / delivery.ratio - 1)
+        return Opinion(mean, variance + of_ratio, loss, readings=self._readings)
+
+    def _note_both_readings(self, observation: Observation) -> None:
+        if before := self.opinion():
+            count, p = observation.answers.count, observation.probability
+            alone = Members.around(count / p, count / p**2)
+            self._readings += alone.low, Members.around(before.mean, before.variance).high

@@ -1,0 +1,220 @@
+"""Lost or left? The one judgement of each round, which the evidence and every model read.
+
+    normal   no more are silent than the usual loss and the usual lifetimes explain
+    outage   one unbroken run of the replies is missing, or all of them
+    burst    too many are silent here and there, on a path that has lost packets in bursts before
+    exit     the same, on a path that has not, or once asking again has not brought them back
+
+One round cannot prove an exit, and asking again can: members who left stay silent. So a round
+that looks like an outage, or a sampled one that falls short, is set aside, and its slice is asked
+again. Nothing is learned from it, and the new answer takes its place. A group that is asked whole
+is asked again anyway, so there the round stands, and the verdict says who fell silent together.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from protocol.sampling import RING, Slice
+from source_agent.estimation import tuning
+from source_agent.estimation.evidence import silences
+from source_agent.estimation.evidence.deviance import poisson_deviance
+from source_agent.estimation.evidence.observation import Changes, Mode, Observation
+from source_agent.estimation.evidence.proportion import Proportion
+from source_agent.estimation.evidence.sample import Sample
+from source_agent.estimation.evidence.store import Evidence
+from source_agent.estimation.evidence.trials import Trials, trials_against
+from source_agent.estimation.filters.interface import Estimate
+
+
+class Kind(StrEnum):
+    NORMAL = "normal"
+    OUTAGE = "outage"
+    BURST = "burst"
+    EXIT = "exit"
+
+
+class Together(NamedTuple):
+    """Members who fell silent together: ten silences at once are not ten accidents."""
+
+    label: str | None
+    """None for the group at large."""
+    turns: int
+    """They have been silent for so many turns, this one included."""
+    share: float
+    """The share of the label's members, or the group's, that went if this is an exit."""
+
+
+class Verdict(NamedTuple):
+    kind: Kind = Kind.NORMAL
+    retry: bool = False
+    """Whether the round is set aside, and its slice asked again."""
+    together: tuple[Together, ...] = ()
+    recovery: bool = False
+    """Whether members are back from a burst or an outage in their last turn. The ledger's trials
+    then say nothing of the usual loss."""
+    recheck: Trials = Trials()
+    """The trials against the round before, if those show the usual loss."""
+    bursty: bool = False
+    """Whether the path has lost packets in a burst lately."""
+    mass_exit: bool = False
+    """Whether the silent went in one event, which says nothing of how long members stay. Exits
+    that come round after round are simply how this audience behaves."""
+
+
+@dataclass(slots=True)
+class _Fallen:
+    """Those who fell silent in one whole round, for as long as they stay so."""
+
+    due: dict[str, int]
+    labels: dict[int, str]
+    """By offset."""
+    polled_at: float
+    turns: int = 1
+    misses: int = 1
+    """The turns, less those that one lost poll would explain."""
+    named: int = 0
+    """How many of them a verdict has said fell silent together."""
+
+
+class Judge:
+    def __init__(self, evidence: Evidence, retries: bool) -> None:
+        """Without `retries`, every round stands."""
+        self._evidence, self._retries = evidence, retries
+        self._set_aside: list[tuple[Sample, Kind]] = []
+        self._fallen: list[_Fallen] = []
+        self._returning = Proportion(tuning.RETURN_DRIFT)
+        self._last_was_short = False
+        self._bursty_rounds = 0
+        self._exits = 0.0
+        self._exit_at = -math.inf
+
+    @property
+    def retry(self) -> Slice | None:
+        """The slice that the next round must ask again, if any."""
+        return self._set_aside[-1][0].answers.slice if self._set_aside else None
+
+    def judge(self, observation: Observation, expected: Estimate | None) -> Verdict:
+        """`expected` is the count before the round, if a shortfall from it means anything."""
+        whole = observation.mode is Mode.WHOLE
+        short = bool(expected and not whole and self._is_short(observation, expected))
+        if kind := self._retries and self._reason_to_retry(observation, short):
+            self._set_aside.append((observation.sample, kind))
+            return Verdict(kind, retry=True, bursty=self._bursty_rounds > 0)
+
+        recheck, recovery = self._recheck(observation.sample), self._is_recovery(observation)
+        together = self._together(observation, observation.changes) if observation.changes else ()
+        # In a sampled group, the sweep takes a lap to go through those who left at one moment.
+        if short and self._set_aside:
+            self._exit_at = self._set_aside[0][0].time
+        sudden = observation.recall.complete and observation.recall.visits[0].time < self._exit_at
+        bursty = self._bursty_rounds > 0
+        kind = Kind.EXIT if together or short or sudden else Kind.NORMAL
+        if whole and together and bursty:
+            kind = Kind.BURST
+        self._exits = tuning.EXIT_FADE * self._exits + sum(it.turns == 1 for it in together)
+        self._bursty_rounds -= observation.rounds
+        self._set_aside, self._last_was_short = [], short
+        if expected and not whole:
+            before = len(observation.recall.offsets)
+            self._returning.observe(observation.returned, before, observation.sample.time)
+        mass_exit = sudden or (kind is not Kind.NORMAL and self._exits < tuning.HABITUAL_EXITS)
+        return Verdict(kind, False, together, recovery, recheck, bursty, mass_exit)
+
+    def _is_short(self, observation: Observation, expected: Estimate) -> bool:
+        """Whether too few came in all, or too few of those who answered a lap ago."""
+        count, p = observation.answers.count, observation.probability
+        due = p * expected.mean
+        if count < due:
+            slack = 1 + p**2 * expected.variance / due
+            if poisson_deviance(count, due) > tuning.UNUSUAL * slack:
+                return True
+        back, before, usual = observation.returned, len(observation.recall.offsets), self._returning
+        return back < before * usual.mean and usual.surprise(back, before) > tuning.UNUSUAL
+
+    def _reason_to_retry(self, observation: Observation, short: bool) -> Kind | None:
+        retries, bursty = len(self._set_aside), self._bursty_rounds > 0
+        if observation.mode is Mode.WHOLE:
+            return Kind.OUTAGE if not retries and self._has_silent_run(observation) else None
+        if not short or retries >= (tuning.LONGEST_BURST if bursty else 1):
+            return None
+        if silences.has_hole(observation.answers) or self._has_silent_run(observation):
+            return Kind.OUTAGE
+        return Kind.BURST if bursty else Kind.EXIT
+
+    def _has_silent_run(self, observation: Observation) -> bool:
+        if not (observation.recall.complete and observation.trials.gone):
+            return False
+        usual = 1 - observation.delivery + self._evidence.lifetimes.hazard * observation.gap
+        return silences.silent_in_a_row(
+            observation.recall.offsets, observation.answers.offsets, usual
+        )
+
+    def _recheck(self, sample: Sample) -> Trials:
+        if self._set_aside:
+            earlier, kind = self._set_aside[-1]
+            trials = trials_against(earlier, sample, sample.answers)
+            lost_poll = sample.answers.count and not earlier.answers.count
+            if lost_poll or silences.earlier_lost_more(trials):
+                self._bursty_rounds = tuning.BURST_MEMORY
+                return Trials()
+            return Trials() if kind is Kind.OUTAGE else trials
+        # An estimator that allows for a short round must not be corrected for its loss as well.
+        if self._last_was_short or not (last := self._evidence.ledger.last):
+            return Trials()
+        trials = trials_against(last, sample, sample.rechecked)
+        return Trials() if silences.earlier_lost_more(trials) else trials
+
+    def _is_recovery(self, observation: Observation) -> bool:
+        trials, delivery = observation.trials, self._evidence.delivery
+        if not trials.missed:
+            return False
+        if observation.answers.slice.probability < tuning.SHORT_LAP:
+            many = trials.missed > trials.total * (1 - delivery.ratio)
+            return many and delivery.surprise(trials) > tuning.UNUSUAL
+        # A step in the loss takes as many in this lap as in the last, and a burst does not.
+        if recovery := silences.earlier_lost_more(trials):
+            self._bursty_rounds = tuning.BURST_MEMORY
+        return recovery
+
+    def _together(self, observation: Observation, changes: Changes) -> tuple[Together, ...]:
+        evidence, answers = self._evidence, observation.answers
+        self._follow_fallen(observation)
+        if len(changes.gone) > 1:
+            # The silence of a host on a bad link is no evidence.
+            cursor, links, lap = answers.slice.cursor, evidence.links, evidence.ledger.laps
+            labels = {
+                offset: label
+                for offset, (label, _), _ in changes.gone
+                if not links.own_rate((cursor + offset) % RING, lap)
+            }
+            self._fallen.append(_Fallen(dict(changes.due), labels, observation.sample.polled_at))
+        leaving, found = evidence.lifetimes.hazard * observation.gap, []
+        for fallen in self._fallen:
+            if not fallen.named:
+                test = fallen.labels.values(), fallen.due, fallen.misses, evidence.links, leaving
+                shares = dict(silences.silent_together(*test))
+                found += [Together(label, fallen.turns, share) for label, share in shares.items()]
+                if shares and None not in shares:
+                    fallen.labels = {
+                        k: label for k, label in fallen.labels.items() if label in shares
+                    }
+                fallen.named = len(fallen.labels) if shares else 0
+        return tuple(found)
+
+    def _follow_fallen(self, observation: Observation) -> None:
+        """In a lossy group that is asked whole, an exit may take a few turns to stand out."""
+        if observation.mode is not Mode.WHOLE or not observation.recall.continues:
+            self._fallen = []
+        heard = set(observation.answers.offsets.tolist()) if self._fallen else set()
+        for fallen in self._fallen:
+            fallen.labels = {k: label for k, label in fallen.labels.items() if k not in heard}
+            fallen.turns += 1
+            fallen.misses += observation.sample.polled_at != fallen.polled_at
+            fallen.polled_at = observation.sample.polled_at
+            if 2 * len(fallen.labels) < fallen.named and fallen.misses <= tuning.LONGEST_BURST + 1:
+                self._bursty_rounds = tuning.BURST_MEMORY
+        self._fallen = [
+            it for it in self._fallen if len(it.labels) > 1 and it.misses <= tuning.EXIT_TURNS
+        ]
