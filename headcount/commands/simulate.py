@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from headcount.commands.trace_options import DEFAULT_DURATION, AudienceFlags, au
 from headcount.lab import network
 from headcount.lab.audit import Audit
 from headcount.lab.comparison import compare
+from headcount.lab.explain import ExplanationWriter
 from headcount.lab.results import WARM_UP, Rounds, Score
 from headcount.lab.simulator import Row, Simulation
 from protocol.errors import SetupError
@@ -50,6 +52,7 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 @fault_options
 @click.option("--roster", is_flag=True, help="Keep a roster, and score who is named missing.")
 @click.option("--out", type=FILE, metavar="FILE.csv", help="Write a row for each round.")
+@click.option("--explain", type=FILE, metavar="FILE.csv", help="Write how each count came about.")
 @click.option("--plot", type=FILE, metavar="FILE.png", help="Draw truth, estimate and ACK load.")
 @click.option("--compare", "comparing", is_flag=True, help="Score every estimator and baseline.")
 def command(
@@ -58,6 +61,7 @@ def command(
     seed: int,
     roster: bool,
     out: Path | None,
+    explain: Path | None,
     plot: Path | None,
     comparing: bool,
     **flags: Any,
@@ -73,7 +77,7 @@ def command(
     scenario = take_scenario(flags)
     settings = replace(counting_settings(flags), roster=roster)
     # Found out now, and not after a long run.
-    _check_writable([out, plot], audience_flags.trace)
+    _check_writable([out, explain, plot], audience_flags.trace)
     draw = _drawer(plot) if plot else None
     audience = audience_flags.build(duration, np.random.default_rng(seed))
     count = _round_count(duration or audience.duration, settings.interval)
@@ -86,8 +90,9 @@ def command(
 
     simulation = begin(settings)
     audit = Audit(simulation)
-    rounds = _collect(audit.follow(simulation.run(count)), settings.estimator, count)
     try:
+        with _explaining(simulation, explain):
+            rounds = _collect(audit.follow(simulation.run(count)), settings.estimator, count)
         if out:
             with out.open("w", newline="") as file:
                 rounds.write_csv(file)
@@ -102,6 +107,18 @@ def command(
         _tabulate(scores, settings.interval)
         if scenario.faults:
             click.echo("The earlier schemes are left out: their models have no faults.")
+
+
+@contextmanager
+def _explaining(simulation: Simulation, path: Path | None) -> Iterator[None]:
+    if not path:
+        yield
+        return
+    with path.open("w", newline="") as file:
+        simulation.source.sinks.append(writer := ExplanationWriter(file))
+        yield
+    if writer.error:
+        raise writer.error
 
 
 def _collect(rows: Iterable[Row], title: str, count: int) -> Rounds:
