@@ -9,6 +9,7 @@ from benchmarks import (
     intake,
     lineup,
     live,
+    parts,
     romera,
     serf,
     serving,
@@ -19,6 +20,7 @@ from benchmarks import (
 
 BENCHMARKS = {
     "accuracy": accuracy.run,
+    "parts": parts.run,
     "intake": intake.run,
     "million": live.million,
     "memory": live.memory,
