@@ -35,6 +35,8 @@ from tests.support import ROOT
 
 TURNS = 40
 KERNEL_BYTES_PER_DATAGRAM = 1024
+ARRIVAL = 0.1
+"""Seconds into the round, on the source's clock: in time for any phase."""
 KEY = Key(bytes(32))
 PLAIN, KEYED = "Headcount, no key", "Headcount, with a key"
 RATE_SERVER = """
@@ -74,7 +76,7 @@ class Contest:
 
         def deliver(datagrams: Sequence[bytes], senders: Sequence[tuple[str, int]]) -> None:
             nonlocal waiting
-            self.source.receive(datagrams, time.monotonic(), senders)
+            self.source.receive(datagrams, ARRIVAL, senders)
             waiting -= len(datagrams)
             if not waiting:
                 done.set()
