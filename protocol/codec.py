@@ -189,6 +189,7 @@ def _unpack_young(body: bytes) -> Young:
     return Young(cursor, width, age / 1e6, shape / 1e3)
 
 
+@lru_cache(maxsize=16)  # every empty group has the same
 def _pack_heard(heard: HeardList) -> bytes:
     rounds, fingerprints, cursor, width, anybody, resumes = heard
     flags, count = ANYBODY_HEARD * anybody, len(fingerprints) // FINGERPRINT_BYTES

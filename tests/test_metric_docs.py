@@ -4,7 +4,7 @@ import re
 from types import SimpleNamespace
 
 from receiver_agent import metrics as receiver_metrics
-from source_agent.web.metrics import StatusCollector
+from source_agent.web.metrics import BROKEN_DOWN, PER_GROUP
 from tests.support import ROOT
 
 
@@ -15,10 +15,8 @@ def documented(page):
 
 
 def test_the_sources_metrics():
-    # Describing a family needs no group, and so includes those that a scrape would leave out.
-    families = StatusCollector(SimpleNamespace(groups=[], packets_dropped={}))._families()
-    served = {family.name + "_total" * (family.type == "counter") for family in families}
-    assert served == documented("metrics.md")
+    served = *PER_GROUP, *BROKEN_DOWN, "group_info", "packets_dropped_total"
+    assert {f"headcount_{name}" for name in served} == documented("metrics.md")
 
 
 def test_the_receivers_metrics(monkeypatch):

@@ -89,6 +89,16 @@ groups:
           summary: Every group of {{ $labels.instance }} emptied at once, and nobody has answered since.
           advice: See that ACKs pass the source's firewall, and that its polls take the stream's path.
 
+      # One port serves all of a source's groups, so this is one alert. They may have no count meanwhile.
+      - alert: HeadcountWayBackSuspect
+        expr: count without (group) (headcount_way_back_suspect == 1)
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: A large audience fell silent at once in {{ $value }} of the groups of {{ $labels.instance }}.
+          advice: Unless all have left, open the source's ACK port, and run `headcount check` on a receiver.
+
       # The four below need receivers that measure the stream. Between them they say where it breaks.
       - alert: HeadcountStreamSilent
         expr: headcount_stream_silent_ratio >= 0.9

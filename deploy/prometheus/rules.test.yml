@@ -234,6 +234,24 @@ tests:
       - { eval_time: 79m, alertname: HeadcountGroupEmpty }
       - { eval_time: 80m, alertname: HeadcountAllGroupsEmpty }
 
+  - name: a way back that stays suspect alerts once for its source, and a moment's silence does not
+    interval: 1m
+    input_series:
+      - { series: 'headcount_way_back_suspect{instance="a", group="one"}', values: 0 1 1 1 0 }
+      - { series: 'headcount_way_back_suspect{instance="a", group="two"}', values: 0 1 1 1 0 }
+      - { series: 'headcount_way_back_suspect{instance="a", group="small"}', values: 0x4 }
+      - { series: 'headcount_way_back_suspect{instance="b", group="one"}', values: 0 0 1 0 0 }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: HeadcountWayBackSuspect }
+      - eval_time: 2m
+        alertname: HeadcountWayBackSuspect
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: A large audience fell silent at once in 2 of the groups of a.
+              advice: Unless all have left, open the source's ACK port, and run `headcount check` on a receiver.
+      - { eval_time: 4m, alertname: HeadcountWayBackSuspect }
+
   - name: lasting loss alerts, and a burst or slight loss does not
     interval: 1m
     input_series:

@@ -8,6 +8,7 @@ from source_agent.core.roster import Attendance, Room
 from source_agent.core.roster_keeper import RosterKeeper
 from source_agent.core.rounds import Round
 from source_agent.core.settings import Settings
+from source_agent.core.silence import Silence, count_newcomers
 from source_agent.estimation.census import Census
 from source_agent.estimation.evidence.reception import Reception
 from source_agent.estimation.evidence.sample import Sample
@@ -24,9 +25,18 @@ class GroupCount:
         self.no_count: NoCount | None = NoCount.STARTING
         """While there is a cause, neither the count nor the roster is shown."""
         self.observed_at: float | None = None
+        self.silence = Silence(group, log)
+        self._newcomers: Members | None = None
+        """The count from the round in which newcomers ended a silence, until the census has one."""
 
     def members(self) -> Members | None:
-        return None if self.no_count else self.census.members()
+        members = None if self.no_count else self._newcomers or self.census.members()
+        return members and self.silence.widen(members)
+
+    @property
+    def delivery(self) -> float | None:
+        """What was measured before a total silence holds for neither of its readings."""
+        return None if self.silence.total else self.census.delivery.measured
 
     def attendance(self) -> Attendance | None:
         """None while the roster is off."""
@@ -37,6 +47,7 @@ class GroupCount:
 
     def observe(self, ended: Round, sample: Sample, now: float) -> bool:
         """Take in a round. Returns whether it stands."""
+        self._newcomers = None
         if stands := self.census.observe(sample):
             self._take_news(ended, sample)
         if self.roster:
@@ -51,9 +62,17 @@ class GroupCount:
 
     def start_afresh(self) -> None:
         """The last rounds missed most of their ACKs, so what was learned from them is wrong."""
-        self.census = self._new_census()
+        self.census, self._newcomers = self._new_census(), None
         if self.roster:
             self.roster.census = self.census
+
+    def end_silence(self, sample: Sample, now: float) -> Members | None:
+        """An ACK has ended a total silence. Returns the count, if this round alone gives one."""
+        self.start_afresh()
+        self._newcomers, self.no_count = count_newcomers(sample), NoCount.STARTING
+        if self._newcomers:
+            self.no_count, self.observed_at = None, now
+        return self._newcomers
 
     def _new_census(self) -> Census:
         return Census(ESTIMATORS[self._settings.estimator].make(self._settings))

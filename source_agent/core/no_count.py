@@ -17,6 +17,12 @@ class NoCount(Enum):
         "the source is behind with its rounds, and ACKs miss theirs",
         "give it more CPU, raise --interval, lower --budget, or split the groups over two sources",
     )
+    SILENCE = (
+        "way back may be blocked",
+        "a large audience fell silent at once, so the way back may be blocked",
+        "unless all have left, open the ACK port, and run `headcount check` on a receiver",
+    )
+    RESUMING = "", "receivers that had backed off are resuming", "wait a few rounds"
 
     def __init__(self, marker: str, reason: str, cure: str) -> None:
         self.marker = marker

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from protocol.messages import Poll
+from protocol.messages import HeardList, Poll
 from protocol.sampling import NOBODY, RING, Slice, width_for
 from source_agent.core.settings import Settings
 from source_agent.core.tuning import HOLD_TOLERANCE
@@ -37,10 +37,10 @@ class Planner:
         self._next_round += 1
         return poll
 
-    def again(self, poll: Poll) -> Poll:
+    def again(self, poll: Poll, heard: HeardList) -> Poll:
         """The same poll for the next round, for a group that is asked whole."""
         self._next_round += 1
-        return Poll._make((*self._ids, self._next_round - 1, *poll[3:]))
+        return Poll._make((*self._ids, self._next_round - 1, *poll[3:-1], heard))
 
     def hold(self, wanted: Wanted, probability: float) -> bool:
         """Let the last poll serve for the next round too, if it can."""

@@ -1,6 +1,7 @@
 """One group's rounds: what to ask next, and what becomes of the answers."""
 
 import math
+from dataclasses import replace
 from random import Random
 from typing import NamedTuple
 
@@ -10,9 +11,10 @@ from protocol.errors import Drop
 from protocol.keys import Key
 from protocol.messages import Ack, Poll, Stop
 from protocol.sampling import RING
-from source_agent.core.budget import Limits, Regulator
+from source_agent.core.budget import Limits, Regulator, shape_for
 from source_agent.core.ended_rounds import EndedRounds
 from source_agent.core.group_count import GroupCount
+from source_agent.core.hearing import Hearing
 from source_agent.core.identity import Address
 from source_agent.core.no_count import NoCount
 from source_agent.core.overload import Overload
@@ -23,6 +25,7 @@ from source_agent.core.round_trip import RoundTrip
 from source_agent.core.rounds import Load, Round
 from source_agent.core.settings import Settings
 from source_agent.core.sharing import Sharing
+from source_agent.core.silence import all_newcomers
 from source_agent.core.slots import Slot
 from source_agent.core.snapshot import Snapshot
 from source_agent.core.totals import Totals
@@ -37,6 +40,7 @@ from source_agent.core.tuning import (
 )
 from source_agent.core.young import YoungShare
 from source_agent.estimation.census import Census
+from source_agent.estimation.evidence.sample import Sample
 
 MAX_EARLY_ACKS = 1000
 
@@ -65,6 +69,7 @@ class Poller:
         self.key: Key | None = None
         """The key that signed the poll in force."""
         self.count = GroupCount(group, settings, shared.room, shared.log)
+        self.hearing = Hearing(group, shared.log, first_round)
         self.round_trip = RoundTrip(settings.interval)
         self.early: list[tuple[bytes, Address]] = []
         """ACKs to the next round, and their senders. They are received again once it opens."""
@@ -84,7 +89,7 @@ class Poller:
         self._round: Round | None = None
         self._polled_at = now
         self._waits = self._long_rounds = 0
-        self._heard_out = False
+        self._heard_out = self._asks_all_newcomers = False
         kept = 1 + math.ceil(self.round_trip.horizon / settings.interval)
         self._ended = EndedRounds(kept, first_round)
         self._late = 0
@@ -103,6 +108,12 @@ class Poller:
             if self.round_trip.slow and not stalled and self._stays_open(last, swamped, now):
                 return None
             observed = self._end(last, swamped, stalled, now)
+            if (
+                self.count.silence.watches
+                or self.hearing.resuming
+                or not self.hearing.silent_rounds
+            ):
+                self._watch_silence(last, observed, now)
         self._waits = self._waits + 1 if stalled and self._should_wait(now) else 0
         if surge or self._waits:
             self._round = None
@@ -117,6 +128,8 @@ class Poller:
         else:
             poll = self._plan(last if observed else None, probability, origin, now)
             young_limit = self._young.limit if self._young and poll.young else math.inf
+            if self._asks_all_newcomers:
+                young_limit = limit
             opened = Round(poll, 0, now, Limits(limit, young_limit), *counters)
             self.key, self._polled_at, self._heard_out = key, now, True
             self.totals.polls += 1
@@ -134,8 +147,11 @@ class Poller:
     def round_for(self, ack: Ack, data: bytes, sender: Address, now: float) -> Round | None:
         """The open round that an ACK answers. If it answers another, it is dealt with here."""
         current = self._round
+        if ack.retry:
+            self.hearing.note_retry()
         if current and ack.round == current.number:
             return current
+        self.hearing.note([ack.phase])
         if current and ack.round > current.number:
             self._keep_early(ack, data, sender)
         else:
@@ -172,7 +188,7 @@ class Poller:
             now,
             self.count.members(),
             totals.acks_per_second,
-            census.delivery.measured,
+            self.count.delivery,
             census.explanation(),
             self.count.no_count,
         )
@@ -184,7 +200,8 @@ class Poller:
     def _plan(
         self, last: Round | None, probability: float, origin: tuple[str, int] | None, now: float
     ) -> Poll:
-        trip = self.round_trip
+        trip, silence = self.round_trip, self.count.silence
+        self._asks_all_newcomers = False
         window, length = trip.window, trip.length
         shape = 0.0 if self._pinned else self._regulator.shape(window)
         # Most groups of a line-up are empty, and need only what they were asked before.
@@ -197,20 +214,28 @@ class Poller:
                 origin,
             )
             if same and was.slice.width == RING and not was.recheck.width:
-                return self._planner.again(was)
+                return self._planner.again(was, self.hearing.list_for(was.round + 1))
         settled, wanted = not self._probing, self._census.wanted()
         young = self._young if settled else None
         if young:
             target = None if self._pinned else self._regulator.target
             young.plan(probability if wanted.young else 1.0, target, window, trip.typical)
             probability *= 1 - young.load / target if target else 1
-        poll = self._planner.poll(wanted, probability, (length, window, shape), settled)
+        held = silence.holds_back(self._regulator.probability)
+        poll = self._planner.poll(
+            wanted, probability, (length, window, shape), settled and not held
+        )
         age = min(now - self._polled_at, 2 * (last.length if last else length))
+        newcomers = young.slice_beside(poll.slice, age) if young else None
+        if silence.total or (held and not newcomers):
+            self._asks_all_newcomers = True
+            newcomers = all_newcomers(poll.slice, age, shape_for(1, self._regulator.target, window))
         return poll._replace(
             origin=origin or poll.origin,
             gives_receipts=True,
             wants_names=self._settings.roster,
-            young=young.slice_beside(poll.slice, age) if young else None,
+            young=newcomers,
+            heard=self.hearing.list_for(poll.round),
         )
 
     @property
@@ -258,6 +283,18 @@ class Poller:
         self._long_rounds = self._long_rounds + 1 if ended.length > self._settings.interval else 0
         if self._long_rounds >= LONG_ROUNDS:
             self._tell_of_long_rounds(now)
+        for part in ended.parts if ended.acks else ():
+            self.hearing.note(part.ages, part.asked.cursor)
+        self.hearing.end_round(now)
+        if (
+            count.silence.total
+            and not self.hearing.silent_rounds
+            and self._end_silence(sample, now)
+        ):
+            return False
+        if self._asks_all_newcomers:
+            # That slice only watches for a sign of life, and would mislead the models of joins.
+            sample = replace(sample, young=None, young_age=0.0)
 
         behind = swamped and self._overload.recent(now)
         if unusable := behind or self.round_trip.beyond_horizon:
@@ -275,6 +312,28 @@ class Poller:
             self._regulator.steer(sample.answers.count, asked.probability, self._sharing)
         count.no_count = NoCount.STARTING if self._probing else None
         return True
+
+    def _end_silence(self, sample: Sample, now: float) -> bool:
+        """Probe upward from the p that was held. Returns whether the round has given a count."""
+        self._regulator = regulator = Regulator(self._regulator.target, bool(self._sharing))
+        regulator.probability = self.count.silence.ceiling
+        if newcomers := self.count.end_silence(sample, now):
+            regulator.probability = min(1.0, regulator.target / newcomers.estimate)
+        return bool(newcomers)
+
+    def _watch_silence(self, ended: Round, observed: bool, now: float) -> None:
+        silence, regulator = self.count.silence, self._regulator
+        if not self.hearing.silent_rounds:
+            size = regulator.size if observed else None
+            silence.note_heard(size, regulator.target, self._census.members())
+        elif observed and silence.watches:
+            silence.note_silent(ended.poll.slice.probability, self._load.acks)
+        regulator.probability = min(regulator.probability, silence.ceiling)
+        silence.report(now)
+        if silence.hides_count:
+            self.count.no_count = NoCount.SILENCE
+        elif self.hearing.resuming:
+            self.count.no_count = NoCount.RESUMING
 
     def _tell_of_long_rounds(self, now: float) -> None:
         interval, trip = self._settings.interval, self.round_trip

@@ -124,7 +124,7 @@ class Round:
     @property
     def room(self) -> float:
         """So many more ACKs can come before the last of them needs a `check`."""
-        rooms = (part.check_at - len(part.ages) for part in self._parts)
+        rooms = (part.check_at - len(part.ages) for part in self.parts)
         return min(self.stop_at - self.acks, *rooms)
 
     def check(self, part: SliceAcks, phase: int, now: float) -> Stop | None:
@@ -137,7 +137,7 @@ class Round:
         if part is self._young and self._young_stops:
             return self._stop_young(part, now)
         part.forecast(part.asked.offset(phase), self._share(now))
-        if part.expected and sum(it.committed for it in self._parts) >= self._limit:
+        if part.expected and sum(it.committed for it in self.parts) >= self._limit:
             return self.stop(now)
         if part is self._young and part.committed >= part.limit:
             return self._stop_young(part, now)
@@ -149,7 +149,7 @@ class Round:
         A stop travels as long as the poll did, so they will have answered before it arrives.
         It can be lost like any packet, and is repeated for as long as ACKs keep coming.
         """
-        for part in self._parts:
+        for part in self.parts:
             if part is not self._recheck:
                 part.cut(self._share(now))
         self.stops += 1
@@ -181,7 +181,7 @@ class Round:
         )
 
     @property
-    def _parts(self) -> list[SliceAcks]:
+    def parts(self) -> list[SliceAcks]:
         return [part for part in (self._main, self._young, self._recheck) if part]
 
     def _share(self, now: float) -> float:

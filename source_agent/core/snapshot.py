@@ -20,6 +20,8 @@ class Snapshot:
     members: Members | None
     no_count: NoCount | None
     """Why there is no count."""
+    way_back_suspect: bool
+    """Whether a large audience fell silent at once, and no ACK has reached the port since."""
     probability: float
     """The reply probability of the last round that ended, or else of the first."""
     interval: float
@@ -62,6 +64,7 @@ class Snapshot:
             group=group,
             members=members,
             no_count=count.no_count,
+            way_back_suspect=count.silence.way_back_suspect,
             probability=totals.probability,
             interval=settings.interval,
             round_seconds=length,
@@ -72,7 +75,7 @@ class Snapshot:
             round_acks=totals.round_acks,
             acks_per_second=totals.acks_per_second,
             observed_at=count.observed_at,
-            delivery=census.delivery.measured,
+            delivery=count.delivery,
             joins_per_second=census.lifetimes.joins_per_second() if members else None,
             mean_lifetime=census.lifetimes.mean_lifetime() if members else None,
             labels=labels,

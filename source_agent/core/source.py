@@ -231,6 +231,11 @@ class Source:
         """
         return max(1, math.ceil(self._pollers[group.id].room))
 
+    def call_to_resume(self) -> None:
+        """End the wait of every receiver that is backing off."""
+        for poller in self._pollers.values():
+            poller.hearing.call_to_resume()
+
     def send_failed(self, outgoing: Outgoing) -> None:
         if outgoing.is_poll:
             self._pollers[outgoing.group.id].poll_failed()

@@ -55,6 +55,28 @@ doubles after so many repeats, since ACKs that keep coming were already on their
 YOUNG_REPEAT_ACKS = 4
 """ACKs by which the gap grows between the stops of a young slice, for the same reasons."""
 
+# A way back that may be blocked
+
+LATELY = 16
+"""Rounds for which polls say that somebody was heard. That is fewer than it takes a member to back
+off, and more than a small budget leaves silent by chance."""
+SILENCE_BUDGETS = 3.0
+"""Times the budget that an audience which has fallen silent would send, if it is still there. More
+would find a survivor sooner, and leave too little room for lost and young ACKs under five."""
+LEAST_SILENT_AUDIENCE = 20.0
+"""Members. Fewer may well leave together, and asking them all is no flood at any budget."""
+AUDIENCE_ROUNDS = 5
+"""Rounds with an ACK that the last known audience is taken from. A block may take hold over
+several."""
+SILENCE_ROUNDS, SILENCE_ACKS = 5, 20.0
+"""A silence is total after so many rounds, which outlast a blip, and so many ACKs that were due,
+which chance does not hide even if the audience was half of what it seemed."""
+UNSEEN_ACKS = 3.0
+"""ACKs that may have been due from a slice that brought none, with 95% confidence."""
+UNCOUNTED_SILENCE = 30
+"""The fewest rounds before a total silence is shown as an exit: an outage that is over by
+then leaves a gap in the count, and no 0."""
+
 # The young slice
 
 YOUNG_SHARE = 1 / 3

@@ -85,6 +85,8 @@ class Daemon:
 
     def reload(self) -> None:
         """Read the keys, line-ups and expected members again. A bad file changes nothing."""
+        self.source.call_to_resume()
+        log.info("calling on any receivers that back off to resume")
         if self._config.key_file:
             try:
                 keys = self.source.keys = load_source_keys(self._config.key_file)

@@ -21,6 +21,7 @@ PER_GROUP = {
     "members": "Estimated number of receivers.",
     "members_low": "Lower end of the estimate's 95% interval.",
     "members_high": "Upper end of the estimate's 95% interval.",
+    "way_back_suspect": "1 if a large audience fell silent at once, and no ACK has come since.",
     "reply_probability": "Probability that a receiver answers a round (p).",
     "interval_seconds": "Time from one round to the next (S).",
     "budget_acks_per_second": "ACK rate that p is steered to. Absent when p is pinned.",

@@ -25,6 +25,7 @@ class GroupStatus(BaseModel):
     members_high: int | None
     no_count_cause: str | None
     no_count_detail: str | None
+    way_back_suspect: bool | None
     reply_probability: float
     interval_seconds: float
     budget_acks_per_second: float | None
@@ -62,6 +63,7 @@ class GroupStatus(BaseModel):
             members_high=high,
             no_count_cause=cause.name.lower() if cause else None,
             no_count_detail=str(cause) if cause else None,
+            way_back_suspect=None if observed is None else snapshot.way_back_suspect,
             reply_probability=snapshot.probability,
             interval_seconds=snapshot.round_seconds,
             budget_acks_per_second=snapshot.budget,

@@ -36,11 +36,14 @@ def trouble_of(
     missing: int | None = None,
     streams: Streams | None = None,
     no_count: NoCount | None = None,
+    way_back_suspect: bool = False,
 ) -> Trouble:
     """`age` is the seconds since a round was last observed, or the wait for the first."""
     trouble = {}
     if no_count and no_count.marker:
         trouble["no_count"] = f"no count: {no_count.marker}"
+    if way_back_suspect and no_count is not NoCount.SILENCE:
+        trouble["way_back"] = NoCount.SILENCE.marker
     if age is not None and age >= stale_after(interval):
         trouble["stale"] = "stale"
     if missing:

@@ -68,6 +68,7 @@ class View:
             missing=self.missing(snapshot.group),
             streams=snapshot.streams,
             no_count=snapshot.no_count,
+            way_back_suspect=snapshot.way_back_suspect,
         )
 
     def history(self, group: Group) -> Series:

@@ -35,7 +35,10 @@ def test_an_empty_group_reads_nothing_and_recovers(settings):
     rounds = play(start(following(sizes), **settings), 240)
     assert rounds.estimate[[59, 119, 179, 239]].round().tolist() == [0, 500, 0, 3]
     known = rounds.after(12)
-    assert ((known.low >= 0) & (known.low <= known.estimate) & (known.estimate <= known.high)).all()
+    ordered = (known.low >= 0) & (known.low <= known.estimate) & (known.estimate <= known.high)
+    # When all 500 leave at once, a blocked way back would look the same.
+    withheld = np.isnan(known.estimate) & (known.t >= 120) & (known.t < 150)
+    assert (ordered | withheld).all()
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The ACK load keeps to the budget, whatever the group does."""
 
+import numpy as np
 import pytest
 
 from headcount.lab.fleet import Release
@@ -135,7 +136,7 @@ def test_a_million_return_from_an_outage(outage):
         simulation = start(steady(1_000_000, None, 0), seed)
         play(simulation, 60)
         simulation.network.path = outage
-        assert play(simulation, 60).estimate[-1] < 1
+        assert np.isnan(play(simulation, 60).estimate[-1])
         simulation.network.path = CLEAN
         rounds = play(simulation, 40)
         return rounds.acks.max() / BUDGET, misses(rounds)[11:].max()

@@ -94,7 +94,7 @@ async def test_the_metrics_agree_with_the_json_and_show_the_latest_round(site):
         assert [it["group"] for it in groups] == list(map(str, GROUPS))
         for field in PER_GROUP:
             found = {s.labels["group"]: s.value for s in samples if s.name == f"headcount_{field}"}
-            wanted = {it["group"]: it[field] for it in groups if it[field] is not None}
+            wanted = {it["group"]: float(it[field]) for it in groups if it[field] is not None}
             assert found == pytest.approx(wanted, rel=0, abs=0.01)
         polls.append(groups[0]["polls_total"])
     assert polls[1] == polls[0] + 1
