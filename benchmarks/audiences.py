@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from headcount.lab.audience import LONG_AGO, Audience
-from headcount.lab.faults import Blip, Blocked, Lossy, Restart
+from headcount.lab.faults import Blip, Blocked, Fades, Lossy, Restart
 from headcount.lab.fleet import Release
 from headcount.lab.network import Path
 from headcount.lab.simulator import Simulation
@@ -60,9 +60,11 @@ def _cut_off(seed: int) -> Run:
 
 
 def _one_by_one(seed: int) -> Run:
-    leaves = np.r_[np.full(35, np.inf), 200.5 + 80 * np.arange(5)]
+    """Some leave, none of them from the site that is on a bad link."""
+    leaves = np.full(40, np.inf)
+    leaves[[1, 2, 3, 5, 6]] = 200.5 + 80 * np.arange(5)
     audience = Audience(np.full(40, LONG_AGO), leaves, np.inf)
-    return start(audience, seed, faults=[Lossy(0.4, "site-1")], **SITES), 600
+    return start(audience, seed, Path(own_loss=lambda members: 0.4 * (members % 4 == 0))), 600
 
 
 AUDIENCES: dict[str, Callable[[int], Run]] = {
@@ -80,12 +82,16 @@ AUDIENCES: dict[str, Callable[[int], Run]] = {
     "a rolling restart": _steady(5000, None, 600, faults=[Restart(200, absence=3, over=300)]),
     "heavy loss": _steady(5000, 1800, 2000, path=losing(0.19)),
     "loss steps": _loss_steps,
+    "a lossy site": _steady(3000, None, 400, faults=[Lossy(0.5, who=0.2)]),
     "bursts": _steady(5000, 1800, 600, path=Path(burst_rate=0.02)),
     "an outage": _steady(3000, 1800, 400, faults=[Blocked(150, 158, who=0.3), Blip(280, 1)]),
     "sites": _steady(1000, 3600, 300, path=losing(0.05), **SITES),
     "a site is cut off": _cut_off,
-    "40, lossy": _steady(40, 1800, 2000, path=losing(0.05)),
-    "40, still, lossy": _steady(40, None, 1000, path=losing(0.3)),
+    "40, lossy": _steady(40, 1800, 2000, path=losing(0.05), roster=True),
+    "40, fades": _steady(
+        40, None, 600, faults=[Fades(1, 60)], interval=0.25, budget=400, roster=True
+    ),
+    "40, long fades": _steady(40, None, 400, faults=[Fades(5, 120)], roster=True),
     "40, a bad site": _one_by_one,
     "40, a mass exit": lambda seed: (start(leaving(40, 20, 99.5), seed, losing(0.05)), 130),
     "zappers": _zappers,

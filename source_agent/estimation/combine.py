@@ -48,6 +48,7 @@ def combine(
         lost = trust * presence.lost if presence else 0.0
         mean, variance, weight = _with_cohorts(mean, variance, cohorts, lost, 1 - trust, level.loss)
     members = Members.around(min(limits[1], max(limits[0], mean)), variance)
+    members = members.allowing(members.low, members.high + (1 - trust) * first.unseen)
     if first.readings:
         members = members.allowing(min(first.readings), max(first.readings))
     return members, Weights((1 - weight) * (1 - trust), (1 - weight) * trust, weight)

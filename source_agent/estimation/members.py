@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
+from source_agent.estimation.evidence.deviance import Z_95
 from source_agent.estimation.evidence.sample import Floats, Offsets
-
-Z_95 = 1.96
 
 
 class Members(NamedTuple):

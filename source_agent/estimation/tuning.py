@@ -69,14 +69,16 @@ ALL_SIDE_BY_SIDE = 0.1
 """or only this, if the run holds every silence, as leavers hardly ever do."""
 FEWEST_SPREAD = 3
 """Answers. Fewer cannot show whether they are spread over their slice."""
-LONGEST_BURST = 2
-"""Rounds for which a silence on a bursty path is taken for loss. Three in a row are rare."""
+LONGEST_BURST = 3
+"""Rounds for which many silences at once stay undecided. Two lost polls or a stall take no more."""
+MOST_SILENT = 0.6
+"""Share of the due answers below which most of a group is silent. A half, and room for chance."""
 BURST_MEMORY = 3600
 """Rounds for which a path that lost a burst is expected to lose another: an hour by default."""
-EXIT_FADE = 0.9
-"""Weight that past exits keep in each round, so that the last ten or so count."""
-HABITUAL_EXITS = 3.0
-"""Recent exits. So many are no accident, and are learned from as the audience's lifetimes."""
+EXIT_FADE = 0.98
+"""Weight that past exits keep in each round, so that the last fifty or so count."""
+HABITUAL_EXITS = 20.0
+"""Recent rounds with an exit. More than a restart of all agents takes are the audience's habit."""
 
 # A share that steps: delivery, a label, the degraded
 
@@ -117,20 +119,20 @@ RECHECK_SWEPT = 0.04
 """The same under loss, where the ledger gives the precision and only a step must be seen."""
 RECHECK_LOSSY = 0.1
 """The same where the ledger has no lap to compare with, and rechecks are the only trials."""
+FIRST_TRIALS = 200
+"""Trials before which no path counts as clean. So many show a loss of 2% for sure."""
 SETTLING_ROUNDS = 90
 """Rounds after a step in which all is asked twice. They bring the ratio within a percent."""
-STEADY_MEMORY = 3000.0
-"""Seconds of a longer average of the misses. Beliefs are touchier about them than the count is."""
-STEADY_MISSES = 20
-"""Misses below which that average is not used, as a path may only just have begun to lose."""
+UNEVEN_MEMORY = 3000.0
+"""Seconds over which the lengths of all gaps are averaged. A long lap brings few of them."""
 STALE_ROUNDS = 600
 """Rounds without a trial after which the ratio is forgotten."""
 SILENT_LAPS = 3
 """Laps without an answer after which it is forgotten too,"""
 UNLIKELY_SILENCE = 1e-4
 """if the chance that loss is the cause is below this."""
-HEAVY_LOSS = 0.1
-"""Share above which too many misses are in longer gaps to measure delivery without them."""
+WORST_REPEAT = 0.7
+"""Chance of a second miss that the interval allows for until gaps are seen: a very bad link."""
 
 # Each member's link
 
@@ -144,6 +146,14 @@ LINK_MEMORY = 200
 """Trials that a host's rate rests on, and the fewest for that of the rest: a few minutes."""
 SHARED_LINK_MEMORY = 4000
 """Trials for a label's rate, or that of the rest. They give it within a point."""
+GAP_MEMORY = 10_000
+"""Trials over which the lengths of gaps are learned. At 1% loss they have a hundred gaps."""
+LONGEST_GAP = 24
+"""Turns up to which those are learned: a fade of 2 s, in rounds of a tenth of a second."""
+LONGEST_FADE = 1.9
+"""Seconds. A shorter silence is a link that faded, as nobody zaps away and back so fast."""
+ABSENCES = 32
+"""Absences that are remembered. The longest of so many is seldom outlasted."""
 PRIOR_MISSES = 0.1
 """Misses that a path begins with, so that its first one is possible."""
 WORST_UNSEEN_LOSS = 0.1
@@ -167,10 +177,6 @@ HAZARD_ROUGHNESS = 0.005
 """Relative variance of the hazard from lap to lap. Less than that is no step."""
 ODD_LEAVERS = 3.0
 """Leavers. So many do not yet show that the others will follow."""
-MANY_LEAVERS = 50.0
-"""Leavers from which joins and leaves can be seen to balance."""
-BALANCE = 0.7
-"""Weight of the rate of joins in the hazard when they do. Loss disturbs it less."""
 COUNTED_CHURN = 0.1
 """p from which the metrics count joins and leaves. In longer laps, brief stays go unseen."""
 YOUNGEST_ACKS = 300
@@ -275,8 +281,6 @@ YOUTH = 25.0
 """Seconds (τ) for which a member counts as a recent joiner. Less is noisy, and more is late."""
 LEAST_YOUTH_WORTH = 0.25
 """Share of its weight that the count of recent joiners keeps where nearly all are."""
-DELIVERY_JUMP = 0.04
-"""Share. A change of this much in one round is a step in the loss, and not its fine-tuning."""
 POLL_MEMORY = 100
 """Rounds, or a lap if that is shorter, over which the age of held polls is averaged."""
 STRETCHES = 12
@@ -304,8 +308,6 @@ FOR_GOOD = 60.0
 """Seconds after which a member that was given up is forgotten. If it returns, it is a newcomer,"""
 FORGOTTEN_BELIEF = 1e-3
 """provided that its belief is below this, and no longer adds to the count."""
-ABSENCE_LAP = 15.0
-"""Seconds. In longer laps a gap is no brief absence, as a receiver would restart its age."""
 COUNT_TOLERANCE = 1.25
 """Members by which caution may bend a whole count. Past that, the plain beliefs decide."""
 LEAST_KEPT = 0.01

@@ -9,6 +9,7 @@ One round cannot prove an exit, and asking again can: members who left stay sile
 that looks like an outage, or a sampled one that falls short, is set aside, and its slice is asked
 again. Nothing is learned from it, and the new answer takes its place. A group that is asked whole
 is asked again anyway, so there the round stands, and the verdict says who fell silent together.
+Until a few rounds have decided, the interval spans both readings, and nobody is named missing.
 """
 
 import math
@@ -97,30 +98,47 @@ class Judge:
 
     def judge(self, observation: Observation, expected: Estimate | None) -> Verdict:
         """`expected` is the count before the round, if a shortfall from it means anything."""
-        whole = observation.mode is Mode.WHOLE
-        short = bool(expected and not whole and self._is_short(observation, expected))
-        if kind := self._retries and self._reason_to_retry(observation, short):
+        if observation.mode is Mode.WHOLE:
+            expected = None
+        short_of = expected if expected and self._is_short(observation, expected) else None
+        if self._retries and (kind := self._reason_to_retry(observation, short_of)):
             self._set_aside.append((observation.sample, kind))
             return Verdict(kind, retry=True, bursty=self._bursty_rounds > 0)
 
-        recheck, recovery = self._recheck(observation.sample), self._is_recovery(observation)
-        together = self._together(observation, observation.changes) if observation.changes else ()
-        # In a sampled group, the sweep takes a lap to go through those who left at one moment.
-        if short and self._set_aside:
-            self._exit_at = self._set_aside[0][0].time
-        sudden = observation.recall.complete and observation.recall.visits[0].time < self._exit_at
-        bursty = self._bursty_rounds > 0
-        kind = Kind.EXIT if together or short or sudden else Kind.NORMAL
-        if whole and together and bursty:
-            kind = Kind.BURST
-        self._exits = tuning.EXIT_FADE * self._exits + sum(it.turns == 1 for it in together)
+        verdict = self._judge_standing(observation, short=bool(short_of))
         self._bursty_rounds -= observation.rounds
-        self._set_aside, self._last_was_short = [], short
-        if expected and not whole:
+        self._set_aside, self._last_was_short = [], bool(short_of)
+        if expected:
             before = len(observation.recall.offsets)
             self._returning.observe(observation.returned, before, observation.sample.time)
+        return verdict
+
+    def _judge_standing(self, observation: Observation, short: bool) -> Verdict:
+        evidence, changes = self._evidence, observation.changes
+        recheck, recovery = self._recheck(observation.sample), self._is_recovery(observation)
+        if recovery:
+            self._bursty_rounds = tuning.BURST_MEMORY
+        # Asking again brought as few. If they were others than before, it is loss that has risen.
+        if short and self._set_aside and evidence.delivery.surprise(recheck) < tuning.UNUSUAL:
+            self._exit_at = self._set_aside[0][0].time
+        together = self._together(observation, changes) if changes else ()
+        if sudden := self._follows_exit(observation):
+            if not together and (gone := observation.trials.gone):
+                due, rate = len(observation.recall.offsets), evidence.links.usual
+                together = (Together(None, 1, silences.share_gone(gone, due, rate)),)
+        else:
+            self._exits = tuning.EXIT_FADE * self._exits + bool(together)
+
+        bursty = self._bursty_rounds > 0
+        kind = Kind.EXIT if together or short or sudden else Kind.NORMAL
+        if together and bursty and observation.mode is Mode.WHOLE:
+            kind = Kind.BURST
         mass_exit = sudden or (kind is not Kind.NORMAL and self._exits < tuning.HABITUAL_EXITS)
         return Verdict(kind, False, together, recovery, recheck, bursty, mass_exit)
+
+    def _follows_exit(self, observation: Observation) -> bool:
+        """In a sampled group, the sweep takes a lap to go through those who left at one moment."""
+        return observation.recall.complete and observation.recall.visits[0].time < self._exit_at
 
     def _is_short(self, observation: Observation, expected: Estimate) -> bool:
         """Whether too few came in all, or too few of those who answered a lap ago."""
@@ -130,16 +148,26 @@ class Judge:
             slack = 1 + p**2 * expected.variance / due
             if poisson_deviance(count, due) > tuning.UNUSUAL * slack:
                 return True
+        if self._follows_exit(observation):
+            return False
         back, before, usual = observation.returned, len(observation.recall.offsets), self._returning
         return back < before * usual.mean and usual.surprise(back, before) > tuning.UNUSUAL
 
-    def _reason_to_retry(self, observation: Observation, short: bool) -> Kind | None:
+    def _reason_to_retry(self, observation: Observation, expected: Estimate | None) -> Kind | None:
+        """`expected` is what the round fell short of, if it did."""
         retries, bursty = len(self._set_aside), self._bursty_rounds > 0
         if observation.mode is Mode.WHOLE:
             return Kind.OUTAGE if not retries and self._has_silent_run(observation) else None
-        if not short or retries >= (tuning.LONGEST_BURST if bursty else 1):
+        if not expected:
             return None
-        if silences.has_hole(observation.answers) or self._has_silent_run(observation):
+        # Asking a slice again tells nothing of the others, so a smaller shortfall is soon believed.
+        due = observation.probability * expected.mean
+        most = observation.answers.count < tuning.MOST_SILENT * due
+        if retries >= (tuning.LONGEST_BURST if bursty or most else 1):
+            return None
+        if not retries and (
+            silences.has_hole(observation.answers) or self._has_silent_run(observation)
+        ):
             return Kind.OUTAGE
         return Kind.BURST if bursty else Kind.EXIT
 
@@ -174,9 +202,7 @@ class Judge:
             many = trials.missed > trials.total * (1 - delivery.ratio)
             return many and delivery.surprise(trials) > tuning.UNUSUAL
         # A step in the loss takes as many in this lap as in the last, and a burst does not.
-        if recovery := silences.earlier_lost_more(trials):
-            self._bursty_rounds = tuning.BURST_MEMORY
-        return recovery
+        return silences.earlier_lost_more(trials)
 
     def _together(self, observation: Observation, changes: Changes) -> tuple[Together, ...]:
         evidence, answers = self._evidence, observation.answers

@@ -69,6 +69,16 @@ def zappers(seed, notice):
     return Audience(joins.ravel(), leaves.ravel(), 600), hosts
 
 
+def census_of(simulation):
+    (poller,) = simulation.source._pollers.values()
+    return poller.count.census
+
+
+def present(simulation):
+    roll = census_of(simulation).roll()
+    return set(roll.phases[roll.beliefs >= 0.5].tolist())
+
+
 def misses(rounds):
     """Each round's error as a share of the truth. No estimate at all is infinitely wrong."""
     return np.nan_to_num(abs(rounds.estimate / rounds.members - 1), nan=np.inf)

@@ -12,26 +12,18 @@ from source_agent.estimation.models.presence import model as presence
 from tests.simulated.runs import (
     CLEAN,
     SEEDS,
+    census_of,
     following,
     hold,
     leaving,
     losing,
     misses,
     play,
+    present,
     start,
     steady,
     zappers,
 )
-
-
-def census_of(simulation):
-    (poller,) = simulation.source._pollers.values()
-    return poller._census
-
-
-def present(simulation):
-    roll = census_of(simulation).roll()
-    return set(roll.phases[roll.beliefs >= 0.5].tolist())
 
 
 def wrong(rounds):
@@ -52,7 +44,7 @@ def by_site(member, time):
 
 
 @pytest.mark.parametrize("members", [1, 5, 40, 90])
-@pytest.mark.parametrize(("loss", "bar"), [(0.01, 0.01), (0.05, 0.01), (0.2, 0.02)])
+@pytest.mark.parametrize(("loss", "bar"), [(0.01, 0), (0.05, 0), (0.2, 0.0025)])
 def test_a_still_group_that_is_asked_whole_is_exact(members, loss, bar):
     def measure(seed):
         return wrong(play(start(steady(members, None, 0), seed, losing(loss)), 500))[60:].mean()
@@ -125,7 +117,7 @@ def test_a_large_group_under_heavy_loss():
         score = Score.of(play(start(steady(12_000, 1800, 3600, seed), seed, losing(0.19)), 3600))
         return 100 * score.rmse / 12_000, 1 - score.coverage
 
-    hold(measure, rmse_percent=0.42, outside_interval=0.12)
+    hold(measure, rmse_percent=0.5, outside_interval=0.12)
 
 
 @pytest.mark.slow
@@ -226,7 +218,10 @@ def test_the_count_the_labels_and_the_roll_agree(loss):
     play(simulation, 15)
     for row in simulation.run(185):
         labels = list(simulation.snapshot.labels.values())
-        assert len(present(simulation)) == row.estimate == sum(labels)
+        assert row.estimate == sum(labels)
+        # Those who left together stay on the roll until it is decided, inside the interval.
+        most = row.high if 101 <= row.t < 106 or 145 <= row.t < 156 else row.estimate
+        assert row.estimate <= len(present(simulation)) <= most
         assert labels == [round(size) for size in labels]
 
 

@@ -6,6 +6,9 @@ right for the counts of 0, 1 and 2 that small groups and small budgets give.
 
 from math import log
 
+Z_95 = 1.96
+"""Standard deviations to either end of a 95% interval."""
+
 
 def poisson_deviance(count: float, expected: float) -> float:
     return _weighted_log(count, expected) - count + expected

@@ -155,11 +155,6 @@ class Lifetimes:
         leavers = settled.leavers if settled.leavers > 2 * math.sqrt(settled.noise) else 0.0
         self.hazard = leavers / settled.exposure
         self.least_hazard = max(0.0, leavers - tuning.ODD_LEAVERS) / settled.exposure
-        # In a group that holds its size as many join, and joins are not mistaken for lost packets.
-        if leavers > tuning.MANY_LEAVERS:
-            more = settled.joins / leavers - 1
-            misfit = more**2 * leavers / tuning.MANY_LEAVERS
-            self.hazard *= 1 + tuning.BALANCE * more / (1 + misfit**2)
 
 
 def _by_ledger(observation: Observation) -> Turnover:

@@ -29,8 +29,7 @@ def silent_in_a_row(due: Offsets, heard: Offsets, usual: float) -> bool:
     """`due` answered on their last turn, and `heard` now. A share `usual` is always silent."""
     usual = min(1.0, max(usual, tuning.ONSET_LOSS))
     if not len(heard):
-        # Fewer would not be taken for a mass exit either, and are judged one by one.
-        return -len(due) * math.log(usual) >= tuning.EXIT_FROM_GROUP
+        return usual ** len(due) < tuning.UNLIKELY_RUN
     silent = due[~among(due, heard)]
     if len(silent) < 2:
         return False
@@ -74,6 +73,12 @@ def silent_together(
         rest -= count if share or label in bad else 0
     if share := _excess(rest, others, misses, links.usual, leaving, tuning.EXIT_FROM_GROUP):
         yield None, share
+
+
+def share_gone(silent: int, due: int, rate: MissRate) -> float:
+    """The share of those who were due that one miss each does not explain."""
+    lost = rate.chances(1)[0]
+    return max(0.0, (silent / due - lost) / (1 - lost))
 
 
 def _excess(

@@ -22,6 +22,8 @@ class Opinion(NamedTuple):
     """The variance that it is rid of, by having heard newcomers ahead of their turn."""
     lost: float = 0.0
     """By its knowledge of each member: how many more were lost in the last lap than is usual."""
+    unseen: float = 0.0
+    """How many more there may be, on links so bad that they are seldom heard."""
     log_odds: float = math.inf
     """That its assumptions hold, before it is compared with any other."""
     readings: tuple[float, ...] = ()

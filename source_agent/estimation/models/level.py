@@ -6,6 +6,9 @@ into N̂ with a variance V (filters/). Since N̂ is in effect a count of ACKs ov
 
     variance = V + Var(d)·(N̂/d)²,   of which lost packets cause   N̂(1 − d)/d + Var(d)·(N̂/d)².
 
+The filter corrects by the trials' share, which is too high where loss is uneven. Its estimate is
+raised by that unevenness (delivery.py), and the interval has room for as much as there may be.
+
 It has no opinion while the group is asked whole. While p is climbing and nobody has answered, it
 says 0, with room for as many as could have gone unheard.
 """
@@ -35,13 +38,17 @@ class Level(Model):
         return self._estimate if started and self._estimator.allows_for_bursts else None
 
     def lap(self) -> Lap | None:
-        return self._sweeper.lap() if self._sweeper else None
+        if not self._sweeper:
+            return None
+        (mean, now), unevenness = self._sweeper.lap(), self._evidence.delivery.unevenness
+        return Lap(mean * unevenness, now * unevenness)
 
     def resume(self, count: Estimate) -> None:
         """Start from the count of the last round, which was asked whole."""
         evidence, last = self._evidence, self._evidence.ledger.last
         assert self._sweeper and last
         ratio, hazard = evidence.delivery.ratio, evidence.lifetimes.hazard
+        count = count._replace(mean=count.mean / evidence.delivery.unevenness)
         self._sweeper.resume(count.mean, last.answers.count, ratio, hazard)
         self._estimate, self._time = count, last.time
 
@@ -78,10 +85,11 @@ class Level(Model):
         if not self._estimate:
             return None
         (mean, variance), delivery = self._estimate, self._evidence.delivery
-        mean = max(0.0, mean)
+        mean, variance = max(0.0, mean) * delivery.unevenness, variance * delivery.unevenness**2
         of_ratio = delivery.variance * (mean / delivery.ratio) ** 2
-        loss = of_ratio + mean * (1 / delivery.ratio - 1)
-        return Opinion(mean, variance + of_ratio, loss, readings=self._readings)
+        loss = of_ratio + mean * (delivery.unevenness / delivery.ratio - 1)
+        unseen = mean * delivery.unseen
+        return Opinion(mean, variance + of_ratio, loss, unseen=unseen, readings=self._readings)
 
     def _note_both_readings(self, observation: Observation) -> None:
         if before := self.opinion():

@@ -1,6 +1,6 @@
 """Interacting Kalman filters: one for each regime, weighted by how well it has predicted.
 
-This is the interacting multiple model (IMM) algorithm of Blom and Bar-Shalom (1988): mix, predict,
+This is the interacting multiple model (IMM) algorithm of the textbooks: mix, predict,
 correct, and weigh by the likelihood. It differs only where counts are small, for which it uses
 the likelihood of Poisson counts, and not a normal one.
 

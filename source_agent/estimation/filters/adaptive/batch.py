@@ -17,7 +17,6 @@ class Batch:
         self.times: list[float] = []
         """Of each, in seconds after the filter's last step."""
         self._outlook = outlook
-        self._reach = min(tuning.BATCH_SHARE * RING, outlook.reach)
         self._width = 0
         self._error = self._noise = self._youth = 0.0
 
@@ -36,14 +35,15 @@ class Batch:
             return 0.0
         outlook, p = self._outlook, self._width / RING
         learned = outlook.leverage * p / (self._variance(self._width) + self._noise)
-        return self._error * (outlook.direct + learned)
+        # An ACK more than expected is a member more, even if the level is known.
+        return self._error * (1 + learned)
 
     def add(self, counts: Counts, time: float) -> bool:
         """Let a round wait, if it is what was expected."""
         outlook, width, p = self._outlook, self._width + counts.width, counts.width / RING
         before, first = len(counts.earlier), self.rounds[0] if self.rounds else counts
         alike = (counts.complete, counts.room) == (first.complete, first.room)
-        if width >= self._reach or not alike or (before and not counts.complete):
+        if width >= tuning.BATCH_SHARE * RING or not alike or (before and not counts.complete):
             return False
         returns = outlook.returns if counts.complete else 0.0
         new = p * (outlook.level + outlook.level_slope * time - returns * outlook.earlier)

@@ -58,8 +58,3 @@ class Counts(NamedTuple):
             earlier=np.concatenate(earlier),
             returned=sum(it.returned for it in rounds),
         )
-
-    @property
-    def unchanged(self) -> bool:
-        """Whether all of the slice was asked a lap ago, and the very same members answered."""
-        return self.complete and self.returned == self.heard == len(self.earlier)

@@ -27,12 +27,10 @@ from source_agent.estimation.filters.adaptive.motion import (
     MOVING,
     OUTFLOW,
     RECENT,
-    SLOPE_BY,
     STEP_BY,
     TURNOVER,
     motion,
 )
-from source_agent.estimation.filters.adaptive.regimes import Cause
 from source_agent.estimation.filters.adaptive.stillness import Stillness
 from source_agent.estimation.filters.adaptive.stretches import STATE_SIZE, Stretches
 from source_agent.estimation.filters.interface import Estimate, Lap
@@ -51,12 +49,8 @@ class Outlook(NamedTuple):
     """Of level − returns·earlier, which is how many are new."""
     leverage: float
     """Its covariance with the estimate."""
-    direct: float
-    """What one ACK more than expected adds to the estimate, even if the level is known."""
     youth: float
     """z, for the whole ring."""
-    reach: int
-    """The width of the ring for which all this holds."""
 
 
 class Tracker:
@@ -70,8 +64,6 @@ class Tracker:
         self._interval = 0.0
         self._asked = 0.0
         """All the rounds' p, added up."""
-        self._unchanged = 0
-        """The width of the ring, back from the cursor, that answered just as it did a lap ago."""
         self._since_poll = 0.0
         """The mean age of the polls that the last lap answered."""
 
@@ -82,7 +74,6 @@ class Tracker:
         tracker._bank.means[:, TURNOVER] = hazard
         tracker._stretches.open(tracker._bank, RING, heard, delivery)
         tracker._delivery, tracker._replacement, tracker._asked = delivery, hazard, 1.0
-        tracker._unchanged = RING if heard == members else 0
         return tracker
 
     def branch(self) -> Self:
@@ -104,10 +95,7 @@ class Tracker:
     def correct(self, counts: Counts) -> None:
         self._forget_results()
         p = counts.width / RING
-        if self._asked and abs(counts.delivery / self._delivery - 1) > tuning.DELIVERY_JUMP:
-            self._allow_for_a_step()
         self._delivery, self._replacement = counts.delivery, counts.replacement
-        self._unchanged = self._unchanged + counts.width if counts.unchanged else 0
         weight = min(1.0, max(p, 1 / tuning.POLL_MEMORY))
         self._since_poll += weight * (counts.since_poll - self._since_poll)
         if not counts.continues:
@@ -128,15 +116,14 @@ class Tracker:
     def estimate(self) -> Estimate:
         state, lap, delivery = self._bank.mean, self._stretches.lap, self._delivery
         mean, variance = equations.present_size(self._bank, lap, self._returns(state), delivery)
-        size = float(lap.counts.sum()) if self._exact else mean / delivery
         late = self._latecomers(state)
-        return Estimate(size + late, variance / delivery**2 + late)
+        return Estimate(mean / delivery + late, variance / delivery**2 + late)
 
     @cached_property
     def slope(self) -> float:
         """The estimate's change in a second."""
         state = self._bank.mean
-        return 0.0 if self._exact else float(state[INFLOW] + state[OUTFLOW]) / self._delivery
+        return float(state[INFLOW] + state[OUTFLOW]) / self._delivery
 
     @cached_property
     def lap(self) -> Lap:
@@ -146,7 +133,7 @@ class Tracker:
 
     def outlook(self) -> Outlook | None:
         """None if the group moves too fast for rounds to wait."""
-        bank, stretches, exact = self._bank, self._stretches, self._exact
+        bank, stretches = self._bank, self._stretches
         if bank.weights @ regimes.LIVELY > tuning.MOST_LIVELY:
             return None
         state = bank.mean
@@ -162,17 +149,9 @@ class Tracker:
             earlier=float(state[slot]),
             returns=chance,
             variance=bank.covariance(new, new),
-            leverage=0.0 if exact else bank.covariance(new, size) / self._delivery,
-            direct=0.0 if exact else 1.0,
+            leverage=bank.covariance(new, size) / self._delivery,
             youth=max(0.0, 2 * tuning.YOUTH * (recent + turnover * max(level, 1))),
-            # The round that makes the count exact must not wait.
-            reach=RING if exact else RING - self._unchanged,
         )
-
-    @property
-    def _exact(self) -> bool:
-        """Whether nobody came, left or was lost in a whole lap. Its count is then the group."""
-        return self._unchanged >= RING
 
     def _forget_results(self) -> None:
         for name in "estimate", "slope", "lap":
@@ -190,14 +169,6 @@ class Tracker:
         deviations[TURNOVER] = tuning.LIKELY_TURNOVER
         self._bank = Bank(regimes.STARTING_WEIGHTS, mean, deviations**2)
         self._stretches = Stretches()
-
-    def _allow_for_a_step(self) -> None:
-        """Delivery has stepped, and the level with it. What looked like a slope was only that."""
-        bank = self._bank
-        for slope in SLOPE_BY.values():
-            bank.assign(slope, np.zeros(STATE_SIZE))
-        bank.widen(slice(None), tuning.JUMP_SIZE * bank.mean[LEVEL] * STEP_BY[Cause.LEAVES])
-        bank.weights = regimes.CALM_WEIGHTS
 
     def _correct_filters(self, counts: Counts) -> None:
         bank, count, p, mean = self._bank, counts.heard, counts.width / RING, self._bank.mean

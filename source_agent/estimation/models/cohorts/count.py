@@ -79,6 +79,7 @@ class Count:
         mean = sums.members + (1 - self._leaving.replaced) * (self._joins - left)
         leavers = sums.leavers + abs(left)
         variance = leavers + sums.variance + self._joins_variance
+        mean *= self._evidence.delivery.unevenness
         return Opinion(mean, variance, leavers=leavers, newcomers=sums.newcomers)
 
     def _add(self, observation: Observation, stands: bool) -> None:
@@ -214,5 +215,5 @@ class Count:
         members = kept + newcomers + usual - leavers
         usual_rate = self._loss_rate / delivery + float(bands @ hazards.rates)
         rate = max(0.0, usual_rate + self._leaving.rate * members)
-        variance += tuning.LEAVING_CAUTION * of_leaving + self._leaving.kinks(form)
+        variance += tuning.LEAVING_CAUTION * of_leaving
         return _Sums(self._time, members, rate, usual_rate, leavers, newcomers, variance)

@@ -91,7 +91,6 @@ class Leaving:
         forms = np.tile(form, (len(REGIMES), 1))
         forms[:, SHIFT:3] = -early
         due = np.maximum(usual + np.vecdot(forms, bank.means), 0)
-        noise += self.kinks(form)
         value = gone - usual
         bank.correct(
             Equation(
@@ -101,15 +100,6 @@ class Leaving:
 
     def moments(self, form: Floats) -> tuple[float, float]:
         return self._bank.moments(form)
-
-    def kinks(self, form: Floats) -> float:
-        """The variance of form·state from taking X as straight between the knots."""
-        levels, times = self._bank.mean[self._slots], self._times
-        spans = times[1:] - times[:-1]
-        slopes = (levels[1:] - levels[:-1]) / (spans + 1e-9)
-        bends = (slopes[1:] - slopes[:-1]) * spans[1:] * spans[:-1] / (spans[1:] + spans[:-1])
-        errors = bends * form[self._slots[1:-1]]
-        return float(errors @ errors) / 3
 
     def move_on(self, share: float) -> None:
         """The sweep has passed this share of the ring."""

@@ -10,6 +10,7 @@ from protocol.sampling import RING
 from source_agent.estimation import tuning
 from source_agent.estimation.evidence.lifetimes import Turnover
 from source_agent.estimation.evidence.observation import Changes, Mode, Observation
+from source_agent.estimation.evidence.sample import Floats
 from source_agent.estimation.evidence.store import Evidence
 from source_agent.estimation.evidence.trials import Trials
 from source_agent.estimation.models.presence.silence import Exit, Silence, beliefs_after
@@ -24,12 +25,11 @@ class _Findings:
     """What one turn showed."""
 
     misses: dict[str, int] = field(default_factory=dict)
-    """Gaps of one turn, by label, but for members whose own link is bad."""
+    """Gaps that loss explains, by label, but for members whose own link is bad."""
     missed: int = 0
-    """All gaps of one turn."""
-    longer: int = 0
-    """Longer gaps that loss can explain."""
+    """All such gaps."""
     strangers: int = 0
+    unheard: float = 0.0
     joins: int = 0
     left: int = 0
     leavers: float = 0.0
@@ -42,31 +42,35 @@ class Beliefs:
         self.laps = 0.0
         self.by_label: dict[str, float] = {}
         """The silent members' beliefs, added up."""
+        self.variance = 0.0
+        """Of the sum of all those."""
         self.strangers = 0
         """Members who were heard for the first time during the last lap."""
+        self.unheard = 0.0
+        """Members who have had a turn and were never heard: so many go with those strangers."""
+        self.unheard_variance = 0.0
         self._evidence, self._began = evidence, began
-        self._arrivals: deque[tuple[float, int]] = deque()
-        self._pairs = self._missed = self._flawless = 0
-
-    @property
-    def unheard(self) -> float:
-        """Members who have had a turn and were never heard: so many go with each stranger."""
-        misses, trials = self._evidence.links.usual
-        return self.strangers * misses / max(trials - misses, tuning.LEAST_DELIVERY * trials)
+        self._arrivals: deque[tuple[float, int, float]] = deque()
+        self._flawless = 0
 
     def observe(self, observation: Observation, changes: Changes, verdict: Verdict) -> Turnover:
         share, found = observation.answers.slice.probability, _Findings()
         self.laps += share * observation.rounds
         asked = self._take(observation)
         members = len(observation.recall.offsets) + sum(member.belief for member in asked)
-        silent = self._hear(observation, changes, asked, found)
+        silent = self._hear(observation, changes, verdict, asked, found)
         self._learn_loss(observation, changes, verdict, found)
         if silent:
             self._weigh(silent, observation, verdict, found)
             self._keep(silent, observation, found)
         elif not self.silent:
             self.by_label.clear()
-        self._note_strangers(found.strangers, share)
+            self.variance = 0.0
+        self._note_strangers(found, share)
+        # A lap without a stranger does not show that the last of them has been found.
+        if self.unheard or self.unheard_variance:
+            missed_again = self._evidence.delivery.gaps.repeat_rate()[0] ** share
+            self.unheard_variance = max(self.unheard, missed_again * self.unheard_variance)
         ripe = observation.mode is Mode.WHOLE or self.laps >= tuning.FIRST_LAPS
         return Turnover(members, found.joins, found.left, found.leavers if ripe else None)
 
@@ -76,11 +80,17 @@ class Beliefs:
         while waiting and (waiting[0].phase - cursor) % RING < width:
             member = waiting.popleft()
             self.by_label[member.status[0]] -= member.belief
+            self.variance -= member.belief * (1 - member.belief)
             asked.append(member)
         return asked
 
     def _hear(
-        self, observation: Observation, changes: Changes, asked: list[Silence], found: _Findings
+        self,
+        observation: Observation,
+        changes: Changes,
+        verdict: Verdict,
+        asked: list[Silence],
+        found: _Findings,
     ) -> list[Silence]:
         """Strike off those who are back, and add those who fell silent. Returns the silent."""
         sample, cursor = observation.sample, observation.answers.slice.cursor
@@ -93,7 +103,7 @@ class Beliefs:
             if age is None:
                 silent.append(member)
             else:
-                self._welcome(member, age, observation, found)
+                self._welcome(member, age, observation, verdict, found)
         for offset, status, heard_at in changes.gone:
             silent.append(Silence((cursor + offset) % RING, status, heard_at))
         for member in silent:
@@ -101,32 +111,75 @@ class Beliefs:
 
         if len(ages):
             ages = np.array([*strangers.values()]) if asked else ages
-            found.strangers += len(ages)
-            found.joins += int(np.count_nonzero(ages < sample.time - self._began))
+            self._meet(ages, observation, verdict, found)
         found.joins += changes.restarted
         found.left += changes.restarted
-        found.leavers += changes.restarted
         return silent
 
-    def _welcome(
-        self, member: Silence, age: float, observation: Observation, found: _Findings
+    def _meet(
+        self, ages: Floats, observation: Observation, verdict: Verdict, found: _Findings
     ) -> None:
-        if member.restarted(age, observation.sample.time):
-            found.strangers += 1
-            found.joins += 1
-            found.left += 1
-            found.leavers += 0 if member.exit else 1 - member.credit
-            return
-        label, evidence = member.status[0], self._evidence
-        bad_link = evidence.links.note_gap(member.phase, label, member.misses, evidence.ledger.laps)
-        if member.misses == 1:
-            found.missed += 1
-            found.misses[label] = found.misses.get(label, 0) + (not bad_link)
-        # A gap too long for loss was an absence, though an older receiver's age does not show it.
-        absent = member.misses > 1 and not member.counts and observation.gap < tuning.ABSENCE_LAP
-        if bad_link or not absent:
+        """Take in the ages of those who are heard for the first time."""
+        evidence, watched = self._evidence, observation.sample.time - self._began
+        found.strangers += len(ages)
+        found.joins += int(np.count_nonzero(ages < watched))
+        missed = 0 if verdict.recovery else self._note_open_gaps(ages, observation, self.laps)
+        # One who was missed before is more likely on a bad link, and stands for more who still are.
+        misses, trials = evidence.delivery.misses
+        rate = min((misses + tuning.PRIOR_MISSES) / (trials + 2), 1 - tuning.LEAST_DELIVERY)
+        for_each = (evidence.delivery.unevenness - 1 + rate) / (1 - rate)
+        found.unheard += for_each * (len(ages) - missed)
+        found.unheard += missed * max(for_each, for_each / rate - 1)
+
+    def _note_open_gaps(self, ages: Floats, observation: Observation, most: float) -> int:
+        """Some members answer, and were not heard at any age before. `most` is above the turns
+        that they can have missed. Returns how many have missed any.
+        """
+        if not observation.gap or observation.mode is Mode.WHOLE:
+            return 0
+        most = min(CUT_OFF_POLLS, int(most - observation.answers.slice.probability / 2))
+        turns = np.minimum((ages - tuning.AGE_MARGIN) // observation.gap, most)
+        lengths = turns[turns > 0].astype(int).tolist()
+        for length in lengths:
+            self._evidence.delivery.gaps.add(length, whole=False)
+            self._evidence.links.gaps.add(length, whole=False)
+        return len(lengths)
+
+    def _welcome(
+        self,
+        member: Silence,
+        age: float,
+        observation: Observation,
+        verdict: Verdict,
+        found: _Findings,
+    ) -> None:
+        evidence, label, length = self._evidence, member.status[0], member.misses
+        links, lap = evidence.links, evidence.ledger.laps
+        turn = (observation.sample.time - member.heard_at) / (length + 1)
+        # In rounds of a fraction of a second, a fade is enough for a receiver to restart its age.
+        cut_off = length >= CUT_OFF_POLLS and length * turn < tuning.LONGEST_FADE
+        if member.restarted(age, observation.sample.time) and not cut_off:
+            self._note_open_gaps(np.array([age]), observation, length + 1)
+            # A very bad link restarts an age too, so where there are such, this proves no leave.
+            if observation.mode is Mode.WHOLE or evidence.delivery.unevenness == 1:
+                found.strangers += 1
+                found.joins += 1
+                found.left += 1
+                found.leavers += 0 if member.exit else 1 - member.credit
+        elif member.exit or verdict.recovery:
             found.leavers -= member.credit
-            found.longer += member.misses > 1
+        elif (
+            observation.mode is Mode.SAMPLED
+            or links.explains(length, turn)
+            or links.rate_of(member.phase, label, lap - length)
+        ):
+            bad_link = links.note_gap(member.phase, label, length, lap)
+            evidence.delivery.gaps.add(length)
+            found.misses[label] = found.misses.get(label, 0) + (not bad_link)
+            found.missed += 1
+            found.leavers -= member.credit
+        else:
+            links.note_absence(length, lap)
 
     def _learn_loss(
         self, observation: Observation, changes: Changes, verdict: Verdict, found: _Findings
@@ -140,25 +193,12 @@ class Beliefs:
                 pairs[label] -= 1
         total = sum(pairs.values())
         self._flawless = 0 if found.missed else self._flawless + total
-        if not whole:
-            self._pairs = self._missed = 0
-        elif polls:
-            self._measure_delivery(total - changes.restarted, found, observation.sample.time)
+        # In a group that is asked whole, the ledger's trials would count absences as loss.
+        if whole and polls:
+            trials = Trials(max(0, total - changes.restarted), found.missed)
+            evidence.delivery.observe(trials, observation.sample.time)
         misses = found.misses if polls else {}
         evidence.links.observe(pairs, misses, evidence.ledger.laps, evidence.delivery)
-
-    def _measure_delivery(self, pairs: int, found: _Findings, time: float) -> None:
-        """In a group that is asked whole, the ledger's trials would count absences as loss."""
-        self._pairs += pairs
-        self._missed += found.missed
-        misses, trials = self._evidence.links.usual
-        if misses > tuning.HEAVY_LOSS * trials:
-            self._evidence.delivery.observe(Trials(self._pairs, self._missed + found.longer), time)
-        elif self._pairs >= self._missed:
-            self._evidence.delivery.observe(Trials(self._pairs - self._missed, self._missed), time)
-        else:
-            return
-        self._pairs = self._missed = 0
 
     def _weigh(
         self, silent: list[Silence], observation: Observation, verdict: Verdict, found: _Findings
@@ -166,10 +206,12 @@ class Beliefs:
         links, lifetimes = self._evidence.links, self._evidence.lifetimes
         lap, time = self._evidence.ledger.laps, observation.sample.time
         # On a path that has never lost a packet, among members who come and go, silent means gone.
-        clean = links.usual.lossless and not (verdict.bursty or self._missed)
+        clean = links.usual.lossless and not verdict.bursty
         plain = clean and (found.joins or lifetimes.leavers >= 2)
         proven = clean and self._flawless >= tuning.PROVEN_PAIRS
         held = verdict.kind is Kind.BURST
+        # A sampled slice has been asked again already, and its turns are far apart.
+        patience = tuning.LONGEST_BURST if observation.mode is Mode.WHOLE else 1
         for member in silent:
             label = member.status[0]
             for it in verdict.together:
@@ -177,8 +219,10 @@ class Beliefs:
                     miss = max(1, member.misses - it.turns + 1)
                     member.exit = member.exit or Exit(miss, it.share, held, verdict.mass_exit)
             exit_ = member.exit
-            rate = links.own_rate(member.phase, lap - member.turns) or links.bad_labels.get(label)
-            if exit_ and exit_.held and member.misses - exit_.miss < tuning.LONGEST_BURST:
+            rate = links.rate_of(member.phase, label, lap - member.turns)
+            together = exit_ is not None and member.misses - exit_.miss < patience
+            member.undecided = together or member.misses <= links.longest_absence
+            if exit_ and exit_.held and together:
                 member.believe(1.0, 1.0)
             elif (plain or (proven and member.misses > 1)) and not rate:
                 member.believe(0.0, 0.0)
@@ -201,19 +245,25 @@ class Beliefs:
         believed = self.by_label
         silent.sort(key=lambda member: (member.phase - cursor) % RING)
         for member in silent:
-            long = member.misses >= FOR_GOOD_MISSES or time - member.heard_at > tuning.FOR_GOOD
-            if long and not member.counts and member.belief < tuning.FORGOTTEN_BELIEF:
+            cut_off = member.misses >= FOR_GOOD_MISSES
+            long = time - member.heard_at > (tuning.LONGEST_FADE if cut_off else tuning.FOR_GOOD)
+            gone = not (member.counts or member.undecided)
+            if long and gone and member.belief < tuning.FORGOTTEN_BELIEF:
                 found.left += 1
             else:
                 self.silent.append(member)
                 believed[member.status[0]] = believed.get(member.status[0], 0.0) + member.belief
+                self.variance += member.belief * (1 - member.belief)
         if len(believed) > len(self.silent):
             labels = {member.status[0] for member in self.silent}
             self.by_label = {label: believed[label] for label in labels}
 
-    def _note_strangers(self, count: int, share: float) -> None:
-        if count:
-            self._arrivals.append((self.laps - share / 2, count))
-            self.strangers += count
+    def _note_strangers(self, found: _Findings, share: float) -> None:
+        if found.strangers:
+            self._arrivals.append((self.laps - share / 2, found.strangers, found.unheard))
+            self.strangers += found.strangers
+            self.unheard += found.unheard
         while self._arrivals and self._arrivals[0][0] < self.laps - 1:
-            self.strangers -= self._arrivals.popleft()[1]
+            _, strangers, unheard = self._arrivals.popleft()
+            self.strangers -= strangers
+            self.unheard = self.unheard - unheard if self._arrivals else 0.0

@@ -2,8 +2,8 @@
 
 Assumes that a member keeps its phase, so that it can be followed from turn to turn. Whoever
 answered on its last turn was there. Each who did not has a belief b, its chance of being there
-still (beliefs.py). Some have had a turn and were never heard: m/(1 − m) for each stranger, at a
-miss rate m. So the last lap had
+still (beliefs.py). Some have had a turn and were never heard, of whom the strangers who
+were heard tell. So the last lap had
 
     heard + Σ b + unheard   members,   with the variance   Σ b(1 − b) + unheard.
 
@@ -46,6 +46,8 @@ class Presence(Model):
         self._whole: WholeCount | None = None
         self._readings: tuple[float, ...] = ()
         self._time = self._counted_at = 0.0
+        self._hazard = 0.0
+        """The highest that the beliefs may rest on. Each is revised only on its turn."""
         self._abstains = False
 
     @property
@@ -60,8 +62,13 @@ class Presence(Model):
 
     @property
     def believed(self) -> Mapping[str, float] | None:
-        """The silent members' beliefs, added up by label. None unless everyone is followed."""
-        return self._beliefs.by_label if self._beliefs and self._evidence.ledger.complete else None
+        """The members whom the last lap did not hear, by label, if all are followed."""
+        if not (self._beliefs and self._evidence.ledger.complete):
+            return None
+        # Those who were never heard are on the same links as those who are silent.
+        silent = self._beliefs.by_label
+        scale = 1 + self._beliefs.unheard / max(1.0, sum(silent.values()))
+        return {label: scale * members for label, members in silent.items()}
 
     def can_follow(self, answers: Answers, recall: Recall) -> bool:
         if max(answers.count, len(recall.offsets)) > MAX_FOLLOWED_A_ROUND or not recall.room:
@@ -76,7 +83,9 @@ class Presence(Model):
         heard, silent = self._evidence.ledger.phases(), self._beliefs.silent
         kept = set(self._whole.kept) if self._whole else {it for it in silent if it.counts}
         phases = np.concatenate([heard, np.array([it.phase for it in silent], np.int64)])
-        beliefs = np.concatenate([np.ones(len(heard)), [it in kept for it in silent]])
+        beliefs = np.concatenate(
+            [np.ones(len(heard)), [it in kept or it.undecided for it in silent]]
+        )
         phases, first = np.unique(phases, return_index=True)
         return Roll(phases, beliefs[first])
 
@@ -98,10 +107,11 @@ class Presence(Model):
         if not (self._beliefs and observation.recall.continues):
             self._beliefs = Beliefs(self._evidence, observation.sample.time)
         self.turnover = self._beliefs.observe(observation, changes, verdict)
+        share, hazard = observation.answers.slice.probability, self._evidence.lifetimes.hazard
+        self._hazard = hazard + (1 - share) * max(0.0, self._hazard - hazard)
         if whole:
-            before = self._whole.opinion.mean if self._whole else 0.0
             joins = self._evidence.lifetimes.joins_per_second()
-            self._whole = count_whole(self._beliefs, observation, joins, before)
+            self._whole = count_whole(self._beliefs, observation, joins)
 
     def opinion(self) -> Opinion | None:
         beliefs, evidence = self._beliefs, self._evidence
@@ -117,6 +127,9 @@ class Presence(Model):
             return None
         ledger = evidence.ledger
         members = ledger.size + sum(beliefs.by_label.values()) + beliefs.unheard
-        leaves = members * evidence.lifetimes.hazard * (self._time - ledger.oldest)
-        last_lap = LastLap(members, ledger.size, beliefs.strangers, leaves)
-        return sampled_opinion(last_lap, lap, evidence.delivery.ratio)
+        leaves = members * self._hazard * (self._time - ledger.oldest)
+        variance = beliefs.variance + beliefs.unheard_variance
+        last_lap = LastLap(members, variance, ledger.size, beliefs.strangers, leaves)
+        return sampled_opinion(
+            last_lap, lap, evidence.delivery.ratio / evidence.delivery.unevenness
+        )

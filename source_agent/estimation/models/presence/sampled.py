@@ -15,13 +15,14 @@ from source_agent.estimation.models.interface import Opinion
 
 class LastLap(NamedTuple):
     members: float
+    variance: float
     heard: int
     joins: float
     leaves: float
 
 
 def sampled_opinion(last: LastLap, level: Lap, delivery: float) -> Opinion | None:
-    members, heard, joins, leaves = last
+    members, variance, heard, joins, leaves = last
     noise = members * (1 - delivery) / delivery
     if noise < 1e-3 or leaves > tuning.MOST_TURNOVER * members:
         return None
@@ -30,7 +31,9 @@ def sampled_opinion(last: LastLap, level: Lap, delivery: float) -> Opinion | Non
     # The trend has the noise of loss in it too, and cannot exceed the comings and goings.
     kept = trend**3 / (trend**2 + 2 * noise)
     kept = max(-changes, min(changes, kept))
-    variance = tuning.PRESENCE_CAUTION * changes * (1.5 - delivery)
+    variance += tuning.PRESENCE_CAUTION * changes / 2
+    # If far more are thought to leave than are seen to join, the hazard may be out of date.
+    variance += max(0.0, max(0.0, leaves - joins) ** 2 - changes)
     variance += (tuning.TURNOVER_ERROR * changes) ** 2 + min((trend - kept) ** 2, changes**2)
 
     quiet = noise / (noise + changes**2)

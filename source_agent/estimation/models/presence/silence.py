@@ -45,6 +45,8 @@ class Silence:
     cautious: float = 1.0
     """The cautious belief. Once under a half, it stays there."""
     exit: Exit | None = None
+    undecided: bool = False
+    """Whether it may yet come back, as others have from such a silence. It is not named."""
     credit: float = 0.0
     """How much of a leaver it has been counted as, in learning the lifetimes."""
 

@@ -1,7 +1,7 @@
 """The count of a group that is asked whole.
 
-It is of whole members, the same who are in the labels and on the roll: those who answered, and the
-silent ones who have not been given up.
+It is of whole members, the same who are in the labels: those who answered, and the silent ones who
+have not been given up. The roll has those too, and the undecided, whom the interval has room for.
 """
 
 from typing import NamedTuple
@@ -21,14 +21,11 @@ class WholeCount(NamedTuple):
 
 
 def count_whole(
-    beliefs: Beliefs, observation: Observation, joins_per_second: float | None, before: float
+    beliefs: Beliefs, observation: Observation, joins_per_second: float | None
 ) -> WholeCount:
-    """`before` is the last round's count."""
     silent, heard = beliefs.silent, observation.answers.count
-    likely = variance = beliefs.unheard
-    for member in silent:
-        likely += member.belief
-        variance += member.belief * (1 - member.belief)
+    likely = beliefs.unheard + sum(member.belief for member in silent)
+    variance = beliefs.unheard + max(0.0, beliefs.variance)
     kept = [member for member in silent if member.counts]
     if abs(len(kept) - likely) > tuning.COUNT_TOLERANCE:
         # Ties are broken at random, or the same end of the ring would always be given up.
@@ -40,11 +37,11 @@ def count_whole(
     count = heard + len(kept) + (round(late) if late > tuning.COUNT_TOLERANCE else 0)
     variance += late + (heard + likely + late - count) ** 2
 
-    # Many who fell silent at once are all there or all gone, and one turn cannot say which.
+    # The undecided are all there or all gone, and only the next turns can say which.
     readings: tuple[float, ...] = ()
-    if together := [member for member in silent if member.exit]:
-        counted = set(kept)
-        readings = (count - sum(member in counted for member in together),)
-        if just_gone := sum(it.misses == 1 and it not in counted for it in together):
-            readings += before, count + just_gone
+    if undecided := {member for member in silent if member.undecided}:
+        readings = (
+            count - len(undecided.intersection(kept)),
+            count + len(undecided.difference(kept)),
+        )
     return WholeCount(Opinion(float(count), variance, readings=readings), kept)
