@@ -61,7 +61,7 @@ def test_the_default_is_not_fooled_by_bursts(lifetime):
         rounds = play(start(steady(10_000, lifetime, 1800, seed), seed, BURSTS), 1800)
         return np.mean(misses(rounds)[300:] > 0.03)
 
-    hold(measure, rounds_off_by_3_percent=0.01)
+    hold(measure, rounds_off_by_3_percent=0)
 
 
 class OneNoise(asymmetric.SplitNoise):
@@ -84,7 +84,7 @@ def test_asymmetric_beats_the_same_filter_made_symmetric(monkeypatch):
             symmetric = rmse(seed)
         return rmse(seed) / symmetric
 
-    hold(measure, rmse_over_symmetric=0.999)
+    hold(measure, rmse_over_symmetric=0.92)
 
 
 def test_duplicates_and_jitter_change_nothing():

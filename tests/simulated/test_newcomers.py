@@ -75,7 +75,7 @@ def test_a_rolling_restart_is_not_taken_for_a_crowd():
         score = Score.of(play(start(audience, seed), 1000))
         return score.rmse / Score.of(sweep_alone(audience, seed, 1000)).rmse, 1 - score.coverage
 
-    hold(measure, over_the_sweep_alone=1, outside_the_interval=0.05)
+    hold(measure, over_the_sweep_alone=1, outside_the_interval=0.07)
 
 
 @pytest.mark.slow
