@@ -1,0 +1,75 @@
+"""Lost or left: the judgement of a round."""
+
+import numpy as np
+import pytest
+
+from source_agent.estimation.verdict import Kind
+from tests.source.estimation.by_hand import Sweep
+
+
+def settled(members, lap=1):
+    sweep = Sweep(members, lap)
+    sweep.run(20 + 3 * lap)
+    return sweep
+
+
+def judged(verdicts):
+    return [(verdict.kind, verdict.retry) for verdict in verdicts]
+
+
+@pytest.mark.parametrize("lap", [1, 8])
+@pytest.mark.parametrize("loss", [0, 0.05, 0.3])
+def test_the_usual_loss_is_normal(lap, loss):
+    verdicts = Sweep(80 * lap, lap).run(300, loss=loss)[40:]
+    assert set(judged(verdicts)) == {(Kind.NORMAL, False)}
+
+
+def test_one_leaver_is_normal():
+    assert judged(settled(40).run(3, silent=[7])) == [(Kind.NORMAL, False)] * 3
+
+
+@pytest.mark.parametrize("lap", [1, 8])
+def test_a_round_that_nobody_answers_is_an_outage_and_is_set_aside(lap):
+    sweep = settled(80 * lap, lap)
+    before, last = sweep.census.members().estimate, sweep.census.wanted().last
+    assert judged(sweep.run(1, loss=1)) == [(Kind.OUTAGE, True)]
+    assert sweep.census.wanted().last == last
+    assert sweep.census.members()[:2] == pytest.approx((before, 0), abs=0.01)
+    assert sweep.round().bursty
+    assert sweep.census.delivery.measured == 1
+
+
+def test_an_unbroken_run_of_silences_is_an_outage_and_as_many_scattered_are_an_exit():
+    sweep = settled(40)
+    assert sweep.round(silent=np.argsort(sweep.phases)[10:25]).kind is Kind.OUTAGE
+    verdict = settled(40).round(silent=range(15))
+    assert (verdict.kind, verdict.retry, verdict.mass_exit) == (Kind.EXIT, False, True)
+    ((label, turns, share),) = verdict.together
+    assert (label, turns, share) == (None, 1, pytest.approx(15 / 40, abs=0.001))
+
+
+def test_the_same_silences_are_a_burst_on_a_path_that_has_had_one():
+    sweep = settled(40)
+    sweep.round(silent=range(15))
+    assert sweep.round().recovery
+    assert sweep.round(silent=range(20, 35)).kind is Kind.BURST
+
+
+def test_an_exit_that_loss_hides_in_its_first_turn_stands_out_in_a_later_one():
+    sweep = Sweep(40)
+    sweep.run(200, loss=0.2)
+    sweep.there[:12] = False
+    found = [it for verdict in sweep.run(4, loss=0.2) for it in verdict.together]
+    assert [it.turns > 1 for it in found] == [True]
+
+
+def test_a_sampled_shortfall_is_asked_again_once_and_is_an_exit_for_a_lap():
+    sweep = settled(1600, 8)
+    sweep.there[:400] = False
+    verdicts = sweep.run(10)
+    assert judged(verdicts[:2]) == [(Kind.EXIT, True), (Kind.EXIT, False)]
+    assert [verdict.mass_exit for verdict in verdicts[1:]] == [True] * 8 + [False]
+
+
+def test_when_most_of_a_sampled_group_is_silent_it_takes_four_rounds_to_decide():
+    assert [it.retry for it in settled(800, 8).run(5, loss=1)] == [True] * 3 + [False] * 2
