@@ -72,7 +72,7 @@ PARTS = {
     "presence, asked whole": _part({"models.presence.model.MAX_FOLLOWED_A_ROUND": -1}, "40, lossy"),
     "presence, sampled": _part({"tuning.MOST_TURNOVER": -1}, "still, lossy", "heavy loss"),
     "presence: the cautious belief": _part(
-        {"models.presence.silence.Silence.counts": property(lambda it: it.belief >= 0.5)},
+        {"models.presence.silent.SilentMember.counts": property(lambda it: it.belief >= 0.5)},
         "40, lossy",
     ),
     "presence: the lengths of gaps": _part(

@@ -6,7 +6,7 @@ import pytest
 from source_agent.estimation import tuning
 from source_agent.estimation.evidence.links import MissRate
 from source_agent.estimation.evidence.observation import Mode
-from source_agent.estimation.models.presence.silence import Exit, beliefs_after
+from source_agent.estimation.models.presence.silent import Exit, beliefs_after
 from tests.source.estimation.by_hand import Sweep
 
 

@@ -1,4 +1,4 @@
-"""Follows the silent members from turn to turn. silence.py has the belief in each."""
+"""Follows the silent members from turn to turn. silent.py has the belief in each."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from source_agent.estimation.evidence.observation import Changes, Mode, Observat
 from source_agent.estimation.evidence.sample import Floats
 from source_agent.estimation.evidence.store import Evidence
 from source_agent.estimation.evidence.trials import Trials
-from source_agent.estimation.models.presence.silence import Exit, Silence, beliefs_after
+from source_agent.estimation.models.presence.silent import Exit, SilentMember, beliefs_after
 from source_agent.estimation.verdict import Kind, Verdict
 
 FOR_GOOD_MISSES = CUT_OFF_POLLS + 2
@@ -37,7 +37,7 @@ class _Findings:
 
 class Beliefs:
     def __init__(self, evidence: Evidence, began: float) -> None:
-        self.silent: deque[Silence] = deque()
+        self.silent: deque[SilentMember] = deque()
         """In the order in which their turns come."""
         self.laps = 0.0
         self.by_label: dict[str, float] = {}
@@ -74,7 +74,7 @@ class Beliefs:
         ripe = observation.mode is Mode.WHOLE or self.laps >= tuning.FIRST_LAPS
         return Turnover(members, found.joins, found.left, found.leavers if ripe else None)
 
-    def _take(self, observation: Observation) -> list[Silence]:
+    def _take(self, observation: Observation) -> list[SilentMember]:
         _, cursor, width = observation.answers.slice
         waiting, asked = self.silent, []
         while waiting and (waiting[0].phase - cursor) % RING < width:
@@ -89,9 +89,9 @@ class Beliefs:
         observation: Observation,
         changes: Changes,
         verdict: Verdict,
-        asked: list[Silence],
+        asked: list[SilentMember],
         found: _Findings,
-    ) -> list[Silence]:
+    ) -> list[SilentMember]:
         """Strike off those who are back, and add those who fell silent. Returns the silent."""
         sample, cursor = observation.sample, observation.answers.slice.cursor
         ages, silent = changes.fresh.ages, []
@@ -105,7 +105,7 @@ class Beliefs:
             else:
                 self._welcome(member, age, observation, verdict, found)
         for offset, status, heard_at in changes.gone:
-            silent.append(Silence((cursor + offset) % RING, status, heard_at))
+            silent.append(SilentMember((cursor + offset) % RING, status, heard_at))
         for member in silent:
             member.miss(sample.polled_at)
 
@@ -147,7 +147,7 @@ class Beliefs:
 
     def _welcome(
         self,
-        member: Silence,
+        member: SilentMember,
         age: float,
         observation: Observation,
         verdict: Verdict,
@@ -201,7 +201,11 @@ class Beliefs:
         evidence.links.observe(pairs, misses, evidence.ledger.laps, evidence.delivery)
 
     def _weigh(
-        self, silent: list[Silence], observation: Observation, verdict: Verdict, found: _Findings
+        self,
+        silent: list[SilentMember],
+        observation: Observation,
+        verdict: Verdict,
+        found: _Findings,
     ) -> None:
         links, lifetimes = self._evidence.links, self._evidence.lifetimes
         lap, time = self._evidence.ledger.laps, observation.sample.time
@@ -240,7 +244,7 @@ class Beliefs:
             found.leavers += credit - member.credit
             member.credit = credit
 
-    def _keep(self, silent: list[Silence], observation: Observation, found: _Findings) -> None:
+    def _keep(self, silent: list[SilentMember], observation: Observation, found: _Findings) -> None:
         cursor, time = observation.answers.slice.cursor, observation.sample.time
         believed = self.by_label
         silent.sort(key=lambda member: (member.phase - cursor) % RING)

@@ -11,12 +11,12 @@ from source_agent.estimation import tuning
 from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.models.interface import Opinion
 from source_agent.estimation.models.presence.beliefs import Beliefs
-from source_agent.estimation.models.presence.silence import Silence
+from source_agent.estimation.models.presence.silent import SilentMember
 
 
 class WholeCount(NamedTuple):
     opinion: Opinion
-    kept: list[Silence]
+    kept: list[SilentMember]
     """The silent members who are counted."""
 
 

@@ -30,7 +30,7 @@ class Exit(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Silence:
+class SilentMember:
     phase: int
     status: Status
     heard_at: float
