@@ -22,7 +22,7 @@ from benchmarks.measures import Figure
 from headcount.lab.audit import Audit
 from headcount.lab.results import WARM_UP, Rounds
 from source_agent.estimation.filters.adaptive.bank import Equation
-from source_agent.estimation.models.presence.beliefs import Beliefs
+from source_agent.estimation.models.presence.arrivals import Arrivals, Findings
 
 SEEDS = 101, 102
 """Nothing was tuned on these."""
@@ -49,13 +49,13 @@ def _no_news(states: np.ndarray, *_: object) -> Equation:
     return Equation(np.zeros_like(states), 0.0, np.ones(len(states)), 1.0)
 
 
-def _count_strangers_only(beliefs: Beliefs, found: Any, share: float) -> None:
+def _count_strangers_only(arrivals: Arrivals, found: Findings, share: float) -> None:
     found.unheard = 0.0
-    _NOTE_STRANGERS(beliefs, found, share)
+    _NOTE_STRANGERS(arrivals, found, share)
 
 
-_NOTE_STRANGERS = Beliefs._note_strangers
-TRACKER, BELIEFS = "filters.adaptive.tracker.Tracker", "models.presence.beliefs.Beliefs"
+_NOTE_STRANGERS = Arrivals._note_strangers
+TRACKER, ARRIVALS = "filters.adaptive.tracker.Tracker", "models.presence.arrivals.Arrivals"
 LEAVING, LIFETIMES = "models.cohorts.leaving.Leaving", "evidence.lifetimes.Lifetimes"
 PARTS = {
     "level: switching between regimes": _part(
@@ -82,7 +82,7 @@ PARTS = {
     "presence: a clean path": _part({"evidence.links.MissRate.lossless": False}, "zappers"),
     "presence: joins as leaves": _part({f"{LIFETIMES}.renewal": 0.0}, "first viewers"),
     "presence: the never heard": _part(
-        {f"{BELIEFS}._note_strangers": _count_strangers_only}, "heavy loss"
+        {f"{ARRIVALS}._note_strangers": _count_strangers_only}, "heavy loss"
     ),
     "presence: bad links": _part({"tuning.BAD_LINK": math.inf}, "40, a bad site"),
     "cohorts": _part({"models.cohorts.model.MAX_MEMBERS": -1}, "viewers", "a show"),

@@ -321,7 +321,7 @@ TURNOVER_ERROR = 0.015
 BALANCE_ERROR = 0.05
 """Relative difference of joins and leaves that still counts as a balance."""
 LEAST_IMBALANCE = 4.0
-"""Variance, in members², of that difference at the least: two members upset nothing."""
+"""Variance, in members², of that difference at the least: two members are no imbalance."""
 BUSY_LOG_ODDS = 4.0
 """Log odds that presence is right in a busy group, where a change in leaving may mislead it."""
 QUIET_LOG_ODDS = 12.0

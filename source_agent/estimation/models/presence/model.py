@@ -11,7 +11,7 @@ In a group that is asked whole, that is the count (whole.py). In a sampled one i
 old, and the level's trend brings it up to date (sampled.py).
 
 Only the beliefs can tell who has left from who was lost. So this model also hands the evidence its
-trials of each link, and the leavers that the lifetimes are learned from.
+trials of each link (arrivals.py), and the leavers that the lifetimes are learned from.
 """
 
 from collections.abc import Mapping
@@ -67,7 +67,7 @@ class Presence(Model):
             return None
         # Those who were never heard are on the same links as those who are silent.
         silent = self._beliefs.by_label
-        scale = 1 + self._beliefs.unheard / max(1.0, sum(silent.values()))
+        scale = 1 + self._beliefs.arrivals.unheard / max(1.0, sum(silent.values()))
         return {label: scale * members for label, members in silent.items()}
 
     def can_follow(self, answers: Answers, recall: Recall) -> bool:
@@ -123,13 +123,15 @@ class Presence(Model):
         # On a clean path the level misses nobody, and has the fresher count.
         if self._abstains or evidence.delivery.ratio == 1 or not evidence.ledger.complete:
             return None
-        if not (beliefs and beliefs.laps >= tuning.FIRST_LAPS and (lap := self._level.lap())):
+        if not (
+            beliefs and beliefs.arrivals.laps >= tuning.FIRST_LAPS and (lap := self._level.lap())
+        ):
             return None
         ledger = evidence.ledger
-        members = ledger.size + sum(beliefs.by_label.values()) + beliefs.unheard
+        members = ledger.size + sum(beliefs.by_label.values()) + beliefs.arrivals.unheard
         leaves = members * self._hazard * (self._time - ledger.oldest)
-        variance = beliefs.variance + beliefs.unheard_variance
-        last_lap = LastLap(members, variance, ledger.size, beliefs.strangers, leaves)
+        variance = beliefs.variance + beliefs.arrivals.unheard_variance
+        last_lap = LastLap(members, variance, ledger.size, beliefs.arrivals.strangers, leaves)
         return sampled_opinion(
             last_lap, lap, evidence.delivery.ratio / evidence.delivery.unevenness
         )

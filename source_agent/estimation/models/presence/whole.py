@@ -24,8 +24,8 @@ def count_whole(
     beliefs: Beliefs, observation: Observation, joins_per_second: float | None
 ) -> WholeCount:
     silent, heard = beliefs.silent, observation.answers.count
-    likely = beliefs.unheard + sum(member.belief for member in silent)
-    variance = beliefs.unheard + max(0.0, beliefs.variance)
+    likely = beliefs.arrivals.unheard + sum(member.belief for member in silent)
+    variance = beliefs.arrivals.unheard + max(0.0, beliefs.variance)
     kept = [member for member in silent if member.counts]
     if abs(len(kept) - likely) > tuning.COUNT_TOLERANCE:
         # Ties are broken at random, or the same end of the ring would always be given up.
