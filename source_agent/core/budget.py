@@ -28,6 +28,7 @@ from source_agent.core.tuning import (
     REGULATOR_ACKS,
     SILENT_ACKS,
     STOP_DELAY,
+    SURE_DEVIATIONS,
     SURPRISE,
     WHOLE_MEMORY,
 )
@@ -97,6 +98,12 @@ class Regulator:
     def size(self) -> float | None:
         """The members whose ACKs would arrive, if all were asked."""
         return None if self.probing else self._count / self._width
+
+    @property
+    def least_size(self) -> float:
+        """A size that the group surely has. The root of a Poisson count has a deviation of 1/2."""
+        root = max(0.0, math.sqrt(self._count) - SURE_DEVIATIONS / 2)
+        return root**2 / self._width if root else 0.0
 
     @property
     def limit(self) -> int:

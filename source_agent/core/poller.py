@@ -324,8 +324,7 @@ class Poller:
     def _watch_silence(self, ended: Round, observed: bool, now: float) -> None:
         silence, regulator = self.count.silence, self._regulator
         if not self.hearing.silent_rounds:
-            size = regulator.size if observed else None
-            silence.note_heard(size, regulator.target, self._census.members())
+            silence.note_heard(regulator, self._census.members())
         elif observed and silence.watches:
             silence.note_silent(ended.poll.slice.probability, self._load.acks)
         regulator.probability = min(regulator.probability, silence.ceiling)

@@ -14,6 +14,7 @@ from agent_common.throttle import REMINDER_SECONDS, ThrottledLog
 from protocol.addresses import Group
 from protocol.messages import MAX_INTERVAL, Young
 from protocol.sampling import RING, Slice
+from source_agent.core.budget import Regulator
 from source_agent.core.no_count import NoCount
 from source_agent.core.tuning import (
     AUDIENCE_ROUNDS,
@@ -29,11 +30,16 @@ from source_agent.estimation.members import Members
 
 
 class _Audience(NamedTuple):
+    least: float
+    """What `size` surely is."""
     size: float
     """The members whose ACKs would have arrived, if all had been asked."""
     target: float
     high: float
     """The top of the count's interval, which allows for lost packets."""
+
+
+_NOBODY = _Audience(0.0, 0.0, 0.0, 0.0)
 
 
 class Silence:
@@ -46,8 +52,8 @@ class Silence:
         """Whether a large audience has been silent for longer than chance or a blip explains."""
         self.watches = False
         """Whether the audience is large enough for its silence to matter."""
-        self._audience = 0.0
-        """The most of late. The round in which a silence begins has heard only a part."""
+        self._audience = _NOBODY
+        """The surely largest of late. The round in which a silence begins has heard only a part."""
         self._recent: deque[_Audience] = deque(maxlen=AUDIENCE_ROUNDS)
         self._rounds = 0
         self._laps = 0.0
@@ -62,7 +68,7 @@ class Silence:
         """Log a change, and now and then a silence that lasts."""
         if self.way_back_suspect and now >= self._warned_at + REMINDER_SECONDS:
             self._warned_at = now
-            message, audience = "group %s had about %s members: %s", f"{self._audience:,.0f}"
+            message, audience = "group %s had about %s members: %s", f"{self._audience.size:,.0f}"
             self._log.warn("silence", now, message, self._group, audience, NoCount.SILENCE)
         elif not self.way_back_suspect and self._warned_at > -math.inf:
             self._warned_at = -math.inf
@@ -74,14 +80,15 @@ class Silence:
         """An ACK for any other group shows that the port is open. The ceiling stays even so."""
         return self.total and not self._port_open
 
-    def note_heard(self, size: float | None, target: float, members: Members | None) -> None:
-        """After a round in which some ACK arrived. `size` is None while it is not known."""
+    def note_heard(self, regulator: Regulator, members: Members | None) -> None:
+        """After a round in which some ACK arrived."""
         if self.total:
             self._recent.clear()
-        elif size is not None:
-            self._recent.append(_Audience(size, target, members.high if members else size))
-        self._audience = max([it.size for it in self._recent], default=0.0)
-        self.watches = self._audience >= LEAST_SILENT_AUDIENCE
+        elif size := regulator.size:
+            high = max(size, members.high if members else 0.0)
+            self._recent.append(_Audience(regulator.least_size, size, regulator.target, high))
+        self._audience = max(self._recent, default=_NOBODY)
+        self.watches = self._audience.size >= LEAST_SILENT_AUDIENCE
         self.ceiling, self.total, self._rounds, self._laps = 1.0, False, 0, 0.0
 
     def note_silent(self, share: float, port_acks: int) -> None:
@@ -90,8 +97,7 @@ class Silence:
         # Other groups' rounds overlap the first, so their ACKs in it may be from before a block.
         if self._rounds <= 1:
             self._port_acks = port_acks
-            budgets = (SILENCE_BUDGETS * it.target / it.size for it in self._recent if it.size)
-            self.ceiling = min(1.0, *budgets)
+            self.ceiling = min(1.0, SILENCE_BUDGETS * self._audience.target / self._audience.size)
         self._port_open = port_acks > self._port_acks
         self.total = self._beyond_chance and self._rounds >= SILENCE_ROUNDS
 
@@ -104,11 +110,11 @@ class Silence:
         """A count that reads the silence as an exit needs room for the whole audience too."""
         if self._port_open or not self._beyond_chance:
             return members
-        return members.allowing(0.0, max(self._audience, *(it.high for it in self._recent)))
+        return members.allowing(0.0, self._audience.high)
 
     @property
     def _beyond_chance(self) -> bool:
-        return self.ceiling < 1 and self._laps * self._audience >= SILENCE_ACKS
+        return self.ceiling < 1 and self._laps * self._audience.least >= SILENCE_ACKS
 
 
 def count_newcomers(sample: Sample) -> Members | None:
@@ -117,10 +123,13 @@ def count_newcomers(sample: Sample) -> Members | None:
     The way back is then open and the old audience gone, so there is no need to probe.
     """
     swept, young = sample.answers, sample.young
-    if not (young and young.count) or (swept.ages >= sample.young_age).any():
+    if not young or (swept.ages >= sample.young_age).any():
         return None
     heard, share = swept.count + young.count, swept.slice.probability + young.slice.probability
-    # Only the sweep would hear a survivor, or a newcomer of the first release.
+    # Only the sweep would hear a survivor, or a newcomer of the first release. If it has far more
+    # than its part of the newcomers, the young slice has missed many of them.
+    if not heard or swept.count > 2 * heard * swept.slice.probability / share + UNSEEN_ACKS:
+        return None
     unseen = UNSEEN_ACKS * (1 / swept.slice.probability - 1)
     members = Members.around(heard / share, heard * max(0.0, 1 - share) / share**2)
     return members.allowing(members.low, members.estimate + unseen)

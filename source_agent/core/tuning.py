@@ -68,9 +68,12 @@ LEAST_SILENT_AUDIENCE = 20.0
 AUDIENCE_ROUNDS = 5
 """Rounds with an ACK that the last known audience is taken from. A block may take hold over
 several."""
+SURE_DEVIATIONS = 3.0
+"""Standard deviations that are taken off that audience before its silence is judged. On a small
+budget, one lucky round makes a group seem ten times its size."""
 SILENCE_ROUNDS, SILENCE_ACKS = 5, 20.0
 """A silence is total after so many rounds, which outlast a blip, and so many ACKs that were due,
-which chance does not hide even if the audience was half of what it seemed."""
+which chance hides twice in a billion."""
 UNSEEN_ACKS = 3.0
 """ACKs that may have been due from a slice that brought none, with 95% confidence."""
 UNCOUNTED_SILENCE = 30

@@ -194,9 +194,9 @@ def test_the_board_has_no_count_at_first_and_keeps_its_marker_once_an_exit_is_sh
     assert trouble == {"way_back": "way back may be blocked"}
 
 
-@pytest.mark.parametrize("path", [CLEAN, Path(ack_loss=0.5)], ids=["clean", "lossy"])
-def test_rounds_that_a_tiny_budget_leaves_silent_are_no_blocked_way(path):
-    simulation = start(Audience.still(2000), path=path, budget=1)
+@pytest.mark.parametrize(("path", "budget"), [(CLEAN, 0.3), (Path(ack_loss=0.5), 1)])
+def test_rounds_that_a_tiny_budget_leaves_silent_are_no_blocked_way(path, budget):
+    simulation = start(Audience.still(2000), path=path, budget=budget)
     assert not any(simulation.snapshot.way_back_suspect for _ in simulation.run(2000))
 
 
@@ -207,6 +207,13 @@ def test_an_exit_is_followed_down_to_those_who_stay(stay, rounds):
         return misses(played)[-1]
 
     hold(measure, error=0.1)
+
+
+def test_a_crowd_of_the_first_release_after_an_exit_is_not_taken_for_the_few_who_are_swept():
+    audience = following({0: 20_000, 60: 20_000, 60.5: 0, 80.2: 0, 80.5: 5000, 100: 5000})
+    rounds = play(start(audience, releases={Release.V0_1: 1.0}), 100).after(81)
+    assert np.nanmin(rounds.high) > 4000
+    assert misses(rounds)[-1] < 0.1
 
 
 @pytest.mark.parametrize("settings", [{}, {"poll_every": 10}, {"estimator": "kalman"}], ids=str)
