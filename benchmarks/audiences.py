@@ -31,9 +31,9 @@ def _curve(sizes: dict[int, int], stay: float | None, **rest: object) -> Callabl
 
 def _zapping(seed: int) -> Run:
     """Four in five stay half a minute, and the rest an hour."""
-    brief, long = steady(65, 30, 800, seed), steady(1935, 3600, 800, seed)
+    brief, long = steady(325, 30, 1200, seed), steady(9675, 3600, 1200, seed)
     stays = np.r_[brief.joins, long.joins], np.r_[brief.leaves, long.leaves]
-    return start(Audience(*stays, 800), seed), 800
+    return start(Audience(*stays, 1200), seed), 1200
 
 
 def _zappers(seed: int) -> Run:

@@ -86,16 +86,16 @@ PARTS = {
     ),
     "presence: bad links": _part({"tuning.BAD_LINK": math.inf}, "40, a bad site"),
     "cohorts": _part({"models.cohorts.model.MAX_MEMBERS": -1}, "viewers", "a show"),
-    "cohorts: lifetimes by age": _part(
-        {"tuning.BAND_PRIOR_LEAVERS": 1e9}, "zapping", "a rolling restart"
-    ),
+    "cohorts: lifetimes by age": _part({"tuning.BAND_PRIOR_LEAVERS": 1e9}, "zapping"),
     "cohorts: excess leavers": _part({f"{LEAVING}.correct": _giving(None)}, "a show"),
     "cohorts: replacement": _part({f"{LEAVING}.replaced": 0.0}, "a rolling restart"),
     "verdict: asking again": _part({"verdict.Judge._reason_to_retry": _giving(None)}, "bursts"),
     "verdict: silent together": _part({"verdict.Judge._together": _giving(())}, "40, a mass exit"),
     "verdict: a record of bursts": _part({"tuning.BURST_MEMORY": 0}, "bursts"),
     "verdict: recovery": _part({"verdict.Judge._is_recovery": _giving(False)}, "an outage"),
-    "delivery: the correction": _part({"tuning.LEAST_DELIVERY": 1.0}, "heavy loss"),
+    "delivery: the correction": _part(
+        {"evidence.delivery.Delivery._revise": _giving(None)}, "heavy loss"
+    ),
     "delivery: the ledger's trials": _part(
         {"evidence.delivery.Delivery.observe_lap": _giving(None)}, "heavy loss"
     ),

@@ -116,8 +116,6 @@ class Judge:
     def _judge_standing(self, observation: Observation, short: bool) -> Verdict:
         evidence, changes = self._evidence, observation.changes
         recheck, recovery = self._recheck(observation.sample), self._is_recovery(observation)
-        if recovery:
-            self._bursty_rounds = tuning.BURST_MEMORY
         # Asking again brought as few. If they were others than before, it is loss that has risen.
         if short and self._set_aside and evidence.delivery.surprise(recheck) < tuning.UNUSUAL:
             self._exit_at = self._set_aside[0][0].time
@@ -184,25 +182,28 @@ class Judge:
             earlier, kind = self._set_aside[-1]
             trials = trials_against(earlier, sample, sample.answers)
             lost_poll = sample.answers.count and not earlier.answers.count
-            if lost_poll or silences.earlier_lost_more(trials):
-                self._bursty_rounds = tuning.BURST_MEMORY
-                return Trials()
-            return Trials() if kind is Kind.OUTAGE else trials
+            burst = self._note_burst(math.inf if lost_poll else silences.earlier_lost_more(trials))
+            return Trials() if burst or kind is Kind.OUTAGE else trials
         # An estimator that allows for a short round must not be corrected for its loss as well.
         if self._last_was_short or not (last := self._evidence.ledger.last):
             return Trials()
         trials = trials_against(last, sample, sample.rechecked)
-        return Trials() if silences.earlier_lost_more(trials) else trials
+        return Trials() if self._note_burst(silences.earlier_lost_more(trials)) else trials
 
     def _is_recovery(self, observation: Observation) -> bool:
         trials, delivery = observation.trials, self._evidence.delivery
-        if not trials.missed:
+        if trials.missed <= trials.total * (1 - delivery.ratio):
             return False
         if observation.answers.slice.probability < tuning.SHORT_LAP:
-            many = trials.missed > trials.total * (1 - delivery.ratio)
-            return many and delivery.surprise(trials) > tuning.UNUSUAL
+            return self._note_burst(delivery.surprise(trials))
         # A step in the loss takes as many in this lap as in the last, and a burst does not.
-        return silences.earlier_lost_more(trials)
+        return self._note_burst(silences.earlier_lost_more(trials))
+
+    def _note_burst(self, deviance: float) -> bool:
+        """Whether an earlier round lost more than usual. It takes more to expect that again."""
+        if deviance > tuning.EXIT_FROM_GROUP:
+            self._bursty_rounds = tuning.BURST_MEMORY
+        return deviance > tuning.UNUSUAL
 
     def _together(self, observation: Observation, changes: Changes) -> tuple[Together, ...]:
         evidence, answers = self._evidence, observation.answers

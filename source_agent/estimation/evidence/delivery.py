@@ -89,7 +89,7 @@ class Delivery:
         """How much of the last slice to ask again: all while unsure, little on a clean path."""
         if self.unsure:
             return 1.0
-        if self.misses[1] < tuning.FIRST_TRIALS:
+        if self._settling > 0 and self.misses[1] < tuning.FIRST_TRIALS:
             return tuning.RECHECK_LOSSY
         if self.ratio >= tuning.LOSSLESS:
             return tuning.RECHECK_CLEAN

@@ -18,11 +18,10 @@ from source_agent.estimation.evidence.sample import Answers, Offsets, among
 from source_agent.estimation.evidence.trials import Trials
 
 
-def earlier_lost_more(trials: Trials) -> bool:
-    """Whether the earlier of two rounds lost far more than the later (McNemar's test)."""
-    return trials.missed - trials.gone > math.sqrt(
-        tuning.DISAGREEMENT * (trials.missed + trials.gone)
-    )
+def earlier_lost_more(trials: Trials) -> float:
+    """The deviance of the earlier of two rounds losing more than the later (McNemar's test)."""
+    _, missed, gone = trials
+    return binomial_deviance(missed, missed + gone, 0.5) if missed > gone else 0.0
 
 
 def silent_in_a_row(due: Offsets, heard: Offsets, usual: float) -> bool:

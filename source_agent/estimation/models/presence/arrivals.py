@@ -92,7 +92,7 @@ class Arrivals:
                 found.joins += 1
                 found.left += 1
                 found.leavers += 0 if member.exit else 1 - member.credit
-        elif member.exit or verdict.recovery:
+        elif verdict.recovery:
             found.leavers -= member.credit
         elif (
             observation.mode is Mode.SAMPLED

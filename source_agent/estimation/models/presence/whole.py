@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from protocol.sampling import mix
 from source_agent.estimation import tuning
+from source_agent.estimation.evidence.lifetimes import Lifetimes
 from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.models.interface import Opinion
 from source_agent.estimation.models.presence.beliefs import Beliefs
@@ -20,11 +21,12 @@ class WholeCount(NamedTuple):
     """The silent members who are counted."""
 
 
-def count_whole(
-    beliefs: Beliefs, observation: Observation, joins_per_second: float | None
-) -> WholeCount:
+def count_whole(beliefs: Beliefs, observation: Observation, lifetimes: Lifetimes) -> WholeCount:
     silent, heard = beliefs.silent, observation.answers.count
-    likely = beliefs.arrivals.unheard + sum(member.belief for member in silent)
+    likely = beliefs.arrivals.unheard
+    # A hazard that rests on the first few leavers is too rough to overrule the cautious belief.
+    likely += sum(it.belief if lifetimes.least_hazard else it.cautious for it in silent)
+    expected = beliefs.arrivals.unheard + sum(member.belief for member in silent)
     variance = beliefs.arrivals.unheard + max(0.0, beliefs.variance)
     kept = [member for member in silent if member.counts]
     if abs(len(kept) - likely) > tuning.COUNT_TOLERANCE:
@@ -33,9 +35,9 @@ def count_whole(
         kept = [member for member in ranked[: round(likely)] if member.belief > tuning.LEAST_KEPT]
 
     # Newcomers hear of a poll's later rounds from nobody, so they cannot be named yet.
-    late = (joins_per_second or 0.0) * observation.since_poll
+    late = (lifetimes.joins_per_second() or 0.0) * observation.since_poll
     count = heard + len(kept) + (round(late) if late > tuning.COUNT_TOLERANCE else 0)
-    variance += late + (heard + likely + late - count) ** 2
+    variance += late + (heard + expected + late - count) ** 2
 
     # The undecided are all there or all gone, and only the next turns can say which.
     readings: tuple[float, ...] = ()
