@@ -36,7 +36,7 @@ test-compose: .venv/installed-dev
 
 # The simulated bars on twenty seeds, with their figures. `make test-all` holds them on two.
 bars: .venv/installed-dev
-	SEEDS=20 $(BIN)/pytest --capture=no --verbose tests/simulated
+	SEEDS=20 $(PYTEST) -rP --show-capture=stdout tests/simulated
 
 # ONLY="intake million" picks some.
 bench: .venv/installed-dev

@@ -1,6 +1,7 @@
 """The daemon's own core, fed encoded datagrams in virtual time."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from random import Random
 from typing import NamedTuple
@@ -182,9 +183,12 @@ class Simulation:
             # The source times every ACK to a round that is not open, and some of the others.
             late = network.replies["round"][:due] != self._poll.round + self._beat
             singly = self._one_by_one or late.any()
+            aside = network.replies["young"][:due] | network.replies["recheck"][:due]
+            ends = [*(np.flatnonzero(aside) + 1).tolist(), due]
             done, stops = 0, list[Outgoing]()
             while done < due and not stops:
-                begin, done = done, min(due, done + (1 if singly else self.source.room(GROUP)))
+                room = 1 if singly else self.source.room(GROUP)
+                begin, done = done, min(done + room, ends[bisect_right(ends, done)])
                 now = float(network.arrivals[done - 1])
                 stops = self.source.receive(datagrams[begin:done], now, senders[begin:done])
             network.land(done)

@@ -123,9 +123,8 @@ class Round:
 
     @property
     def room(self) -> float:
-        """So many more ACKs can come before the last of them needs a `check`."""
-        rooms = (part.check_at - len(part.ages) for part in self.parts)
-        return min(self.stop_at - self.acks, *rooms)
+        """So many more ACKs to the main slice can come before the last needs a `check`."""
+        return min(self.stop_at - self.acks, self._main.check_at - len(self._main.ages))
 
     def check(self, part: SliceAcks, phase: int, now: float) -> Stop | None:
         """The stop that is due, once an ACK has reached `stop_at` or its part's `check_at`.

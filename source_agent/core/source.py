@@ -47,7 +47,7 @@ MAX_ROUNDS_AT_ONCE = 10
 """So that a poll leaves soon after the `now` that its round is timed from."""
 CURES = {
     Drop.UNAUTHENTICATED: "give the source and every receiver the same --key-file",
-    Drop.VERSION: "run the same release of Headcount on both sides",
+    Drop.VERSION: "every release speaks version 1, so find the program that sends it",
     Drop.FOREIGN: "that is usual just after a restart; otherwise try another --ack-port",
     Drop.MALFORMED: "if another program sends to this port, choose another with --ack-port",
 }
@@ -225,9 +225,10 @@ class Source:
         return outgoing
 
     def room(self, group: Group) -> int:
-        """So many ACKs to a group's open round give the same count together as one by one.
+        """So many ACKs to a group's main slice give the same count together as one by one.
 
-        They must be received at the last one's time. The simulator saves calls by this.
+        They must be received at the last one's time, and only the last may be to another slice.
+        The simulator saves calls by this.
         """
         return max(1, math.ceil(self._pollers[group.id].room))
 
