@@ -29,7 +29,7 @@ GRACE = 0.05
 """The share of its period by which a poll is late before it counts as missed."""
 CURES: dict[object, str] = {
     Drop.UNAUTHENTICATED: "give the source and this host the same --key-file, with no NAT between",
-    Drop.VERSION: "run the same release of Headcount on both sides",
+    Drop.VERSION: "every release speaks version 1, so find the program that sends it",
     Drop.FOREIGN: "compare --group, --source and --polls-from with the source's address",
     Drop.MALFORMED: "if it goes on, find the program that sends it, or poll on another port",
     Drop.DUPLICATE: "packets are copied, or come in on two interfaces; see --interface",
