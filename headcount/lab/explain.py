@@ -39,4 +39,8 @@ def _judgement(explanation: Explanation | None) -> tuple[str, str, str]:
     if not explanation:
         return "", "", ""
     verdict = explanation.verdict
-    return explanation.mode, verdict.kind if verdict else "", str(int(not verdict or verdict.retry))
+    return (
+        explanation.mode,
+        verdict.kind if verdict else "",
+        str(int(not verdict or verdict.ask_again)),
+    )

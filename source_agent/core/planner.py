@@ -45,15 +45,15 @@ class Planner:
     def hold(self, wanted: Wanted, probability: float) -> bool:
         """Let the last poll serve for the next round too, if it can."""
         drift = max(probability / self._probability, self._probability / probability)
-        if wanted.retry or drift > HOLD_TOLERANCE:
+        if wanted.ask_again or drift > HOLD_TOLERANCE:
             return False
         self._next_round += 1
         return True
 
     def _slices(self, wanted: Wanted, probability: float, independent: bool) -> tuple[Slice, Slice]:
         last = wanted.last
-        if wanted.retry:
-            return wanted.retry, NOBODY
+        if wanted.ask_again:
+            return wanted.ask_again, NOBODY
 
         # In a short lap every slice is soon asked again anyway.
         needs_recheck = last and (independent or probability < SHORT_LAP)

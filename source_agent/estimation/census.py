@@ -37,7 +37,7 @@ class Census:
         self._evidence = evidence = Evidence(Delivery(sweeps))
         self.delivery, self.lifetimes = evidence.delivery, evidence.lifetimes
         self.shares = evidence.shares
-        self._judge = Judge(evidence, retries=sweeps)
+        self._judge = Judge(evidence, asks_again=sweeps)
         self._level = Level(estimator, evidence)
         self._presence = Presence(evidence, self._level)
         self._cohorts = Cohorts(evidence)
@@ -59,11 +59,11 @@ class Census:
         return self._presence.roll()
 
     def wanted(self) -> Wanted:
-        last, retry, delivery = self._evidence.ledger.last, self._judge.retry, self.delivery
+        last, ask_again, delivery = self._evidence.ledger.last, self._judge.ask_again, self.delivery
         young = self._sweeps and self._cohorts.wants_young
-        may_hold = not (retry or delivery.unsure)
+        may_hold = not (ask_again or delivery.unsure)
         covered = last.answers.slice if last else None
-        return Wanted(covered, retry, delivery.recheck_share, young, may_hold)
+        return Wanted(covered, ask_again, delivery.recheck_share, young, may_hold)
 
     def wait(self, time: float) -> None:
         """A round that was no observation says nothing of the group: only uncertainty moves."""
@@ -89,22 +89,22 @@ class Census:
         observation = self._compare(sample, rounds, polls)
         verdict = self._judge.judge(observation, self._level.expected)
         self._evidence.ledger.note_newcomers(sample)
-        if not verdict.retry:
+        if not verdict.ask_again:
             observation = self._record(observation, verdict)
         for model in self._models:
             model.predict(sample.time)
             model.correct(observation, verdict)
-        if not verdict.retry:
-            self._learn(observation)
+        if not verdict.ask_again:
+            self._learn(observation, verdict)
         elif verdict.kind is Kind.EXIT:
             self.shares.suppose(observation, self._stood)
         count = self._combine(verdict)
-        if not verdict.retry:
+        if not verdict.ask_again:
             self._stood = count
             self.shares.settle(count)
             if self._mode is Mode.WHOLE and observation.gap and self._presence.settled:
                 self._await_repeats(observation)
-        return not verdict.retry
+        return not verdict.ask_again
 
     def _compare(self, sample: Sample, rounds: int, polls: int) -> Observation:
         ledger, shares, answers = self._evidence.ledger, self.shares, sample.answers
@@ -161,14 +161,15 @@ class Census:
             return observation
         return observation._replace(delivery=delivery.ratio)
 
-    def _learn(self, observation: Observation) -> None:
+    def _learn(self, observation: Observation, verdict: Verdict) -> None:
         if observation.mode is Mode.WHOLE:
             self.shares.count_whole(observation, self._presence.counted_silent)
         elif observation.mode is Mode.SAMPLED:
             silent = self._presence.believed if self._sweeps else None
             self.shares.observe(observation, silent, self._stood)
         if observation.mode is not Mode.PROBING:
-            self.lifetimes.observe(observation, self._presence.turnover, self.delivery)
+            turnover = self._presence.turnover
+            self.lifetimes.observe(observation, turnover, self.delivery, verdict.mass_exit)
 
     def _combine(self, verdict: Verdict | None) -> float:
         opinions = Opinions(*(model.opinion() for model in self._models))

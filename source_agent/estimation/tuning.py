@@ -187,14 +187,6 @@ ELDER_ACKS = 3000
 """ACKs for each count of the older members. Two such show a fall of a tenth."""
 ELDER_MARGIN = 4.0
 """Standard deviations of that fall. It is looked for in every round, so three would be too few."""
-AGE_BANDS = 5, 15, 30, 60, 120, 240, 480, 1000, 2000, 4000, 10_000
-"""Seconds at which a band of ages ends. They double, from zapping to an evening."""
-BAND_MEMORY = 2000.0
-"""Seconds. Each band has only some of the leavers, so it needs longer than the whole,"""
-BAND_WATCHED_SHARE = 1 / 3
-"""but no more than this share of the time watched: the first members may be unusual."""
-BAND_PRIOR_LEAVERS = 3.0
-"""Leavers that each band begins with, at the overall rate. A band needs more to differ."""
 
 # Labels and streams
 
@@ -369,8 +361,6 @@ LEAST_NOISY_HAZARD = 2e-5
 """Per member and second, added to the rate that noise is relative to. It must not stick at 0."""
 KNOTS_A_LAP = 8
 """Times in a lap at which the excess of leavers is kept. It is taken as straight between them."""
-RECOUNT_SHARE = 0.05
-"""Share of the ring after which the whole ledger is gone through. That costs as its ACKs did."""
 YOUNG_DELIVERY = 0.9
 """Share. Below it the noise of lost packets outweighs that of joins, and no young slice pays."""
 YOUNG_DELIVERY_KEPT = 0.87

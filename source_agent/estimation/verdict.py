@@ -49,7 +49,7 @@ class Together(NamedTuple):
 
 class Verdict(NamedTuple):
     kind: Kind = Kind.NORMAL
-    retry: bool = False
+    ask_again: bool = False
     """Whether the round is set aside, and its slice asked again."""
     together: tuple[Together, ...] = ()
     recovery: bool = False
@@ -80,9 +80,9 @@ class _Fallen:
 
 
 class Judge:
-    def __init__(self, evidence: Evidence, retries: bool) -> None:
-        """Without `retries`, every round stands."""
-        self._evidence, self._retries = evidence, retries
+    def __init__(self, evidence: Evidence, asks_again: bool) -> None:
+        """Without `asks_again`, every round stands."""
+        self._evidence, self._asks_again = evidence, asks_again
         self._set_aside: list[tuple[Sample, Kind]] = []
         self._fallen: list[_Fallen] = []
         self._returning = Proportion(tuning.RETURN_DRIFT)
@@ -92,7 +92,7 @@ class Judge:
         self._exit_at = -math.inf
 
     @property
-    def retry(self) -> Slice | None:
+    def ask_again(self) -> Slice | None:
         """The slice that the next round must ask again, if any."""
         return self._set_aside[-1][0].answers.slice if self._set_aside else None
 
@@ -101,9 +101,9 @@ class Judge:
         if observation.mode is Mode.WHOLE:
             expected = None
         short_of = expected if expected and self._is_short(observation, expected) else None
-        if self._retries and (kind := self._reason_to_retry(observation, short_of)):
+        if self._asks_again and (kind := self._reason_to_ask_again(observation, short_of)):
             self._set_aside.append((observation.sample, kind))
-            return Verdict(kind, retry=True, bursty=self._bursty_rounds > 0)
+            return Verdict(kind, ask_again=True, bursty=self._bursty_rounds > 0)
 
         verdict = self._judge_standing(observation, short=bool(short_of))
         self._bursty_rounds -= observation.rounds
@@ -138,12 +138,19 @@ class Judge:
         """In a sampled group, the sweep takes a lap to go through those who left at one moment."""
         return observation.recall.complete and observation.recall.visits[0].time < self._exit_at
 
+    def _due(self, observation: Observation, expected: Estimate) -> float:
+        """The answers that a slice should bring. A sparse arc of the ring is so in every lap."""
+        known = observation.recall.complete and not self._follows_exit(observation)
+        stayed = math.exp(-observation.replacement * observation.gap)
+        returning = stayed * observation.delivery if known else 0.0
+        fresh = observation.probability * expected.mean
+        return returning * len(observation.recall.offsets) + (1 - returning) * fresh
+
     def _is_short(self, observation: Observation, expected: Estimate) -> bool:
         """Whether too few came in all, or too few of those who answered a lap ago."""
-        count, p = observation.answers.count, observation.probability
-        due = p * expected.mean
+        count, due = observation.answers.count, self._due(observation, expected)
         if count < due:
-            slack = 1 + p**2 * expected.variance / due
+            slack = 1 + observation.probability**2 * expected.variance / due
             if poisson_deviance(count, due) > tuning.UNUSUAL * slack:
                 return True
         if self._follows_exit(observation):
@@ -151,19 +158,20 @@ class Judge:
         back, before, usual = observation.returned, len(observation.recall.offsets), self._returning
         return back < before * usual.mean and usual.surprise(back, before) > tuning.UNUSUAL
 
-    def _reason_to_retry(self, observation: Observation, expected: Estimate | None) -> Kind | None:
+    def _reason_to_ask_again(
+        self, observation: Observation, expected: Estimate | None
+    ) -> Kind | None:
         """`expected` is what the round fell short of, if it did."""
-        retries, bursty = len(self._set_aside), self._bursty_rounds > 0
+        repeats, bursty = len(self._set_aside), self._bursty_rounds > 0
         if observation.mode is Mode.WHOLE:
-            return Kind.OUTAGE if not retries and self._has_silent_run(observation) else None
+            return Kind.OUTAGE if not repeats and self._has_silent_run(observation) else None
         if not expected:
             return None
         # Asking a slice again tells nothing of the others, so a smaller shortfall is soon believed.
-        due = observation.probability * expected.mean
-        most = observation.answers.count < tuning.MOST_SILENT * due
-        if retries >= (tuning.LONGEST_BURST if bursty or most else 1):
+        most = observation.answers.count < tuning.MOST_SILENT * self._due(observation, expected)
+        if repeats >= (tuning.LONGEST_BURST if bursty or most else 1):
             return None
-        if not retries and (
+        if not repeats and (
             silences.has_hole(observation.answers) or self._has_silent_run(observation)
         ):
             return Kind.OUTAGE

@@ -8,7 +8,7 @@ from protocol.sampling import Slice
 class Wanted(NamedTuple):
     last: Slice | None
     """What the last round that stands covered. A sweep goes on from its end."""
-    retry: Slice | None
+    ask_again: Slice | None
     """A slice to ask again, because its answers could not be judged."""
     recheck: float
     """The share of the last slice to ask again beside the next, to measure loss."""

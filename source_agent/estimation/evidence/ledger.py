@@ -1,4 +1,4 @@
-"""Who answered during the last lap of a sweep: when, at what age, and under which label.
+"""Who answered during the last lap of a sweep: when, and under which label.
 
 The visits always cover the ring exactly once, starting at the cursor. An arc that was never
 asked is a blank visit. So is one that did not fit under the caps: the cursor frees room only as
@@ -14,7 +14,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from protocol.sampling import RING, Slice
 from source_agent.estimation.evidence.sample import Codes, Floats, Offsets, Sample
@@ -23,10 +22,10 @@ MAX_PHASES = 2_000_000
 MAX_VISITS = 30_000
 MAX_NEWCOMERS = 300_000
 
-PLACE, JOINED, HEARD_AT = range(3)
+PLACE, HEARD_AT = range(2)
 """The rows of a table that has a column for each member. A place is an offset ahead of the cursor,
 and a float holds it exactly."""
-NO_MEMBERS: Floats = np.empty((3, 0))
+NO_MEMBERS: Floats = np.empty((2, 0))
 
 
 class Visit(NamedTuple):
@@ -34,7 +33,6 @@ class Visit(NamedTuple):
 
     width: int
     offsets: Offsets = np.empty(0, np.int64)
-    ages: NDArray[np.float32] = np.empty(0, np.float32)
     codes: Codes = np.empty(0, np.uint8)
     time: float = -math.inf
     polled_at: float = -math.inf
@@ -44,11 +42,11 @@ class Visit(NamedTuple):
         return self.time == -math.inf
 
     def split(self, width: int) -> tuple["Visit", "Visit"]:
-        _, offsets, ages, codes, time, polled_at = self
+        _, offsets, codes, time, polled_at = self
         at = offsets.searchsorted(width)
         return (
-            Visit(width, offsets[:at], ages[:at], codes[:at], time, polled_at),
-            Visit(self.width - width, offsets[at:] - width, ages[at:], codes[at:], time, polled_at),
+            Visit(width, offsets[:at], codes[:at], time, polled_at),
+            Visit(self.width - width, offsets[at:] - width, codes[at:], time, polled_at),
         )
 
 
@@ -97,10 +95,6 @@ class Ledger:
         """Everyone whom the last lap heard."""
         return (_offsets(self._visits) + (self._next[1] if self._next else 0)) % RING
 
-    def swept(self) -> Floats:
-        """A table of them."""
-        return table_of(self._visits)
-
     def recall(self, asked: Slice) -> Recall:
         if self._next != asked[:2]:
             blank = Visit(asked.width)
@@ -125,9 +119,8 @@ class Ledger:
         """Keep those who answered a round's young slice, before the round itself is recorded."""
         young = sample.young
         if young and young.count and self.newcomers.shape[1] < MAX_NEWCOMERS:
-            table = np.full((3, young.count), sample.time, float)
+            table = np.full((2, young.count), sample.time, float)
             table[PLACE] = young.offsets + sample.answers.slice.offset(young.slice.cursor)
-            table[JOINED] -= young.ages
             self.newcomers = np.concatenate([self.newcomers, table], axis=1)
 
     def record(self, sample: Sample, recall: Recall, codes: Codes, rounds: int = 1) -> None:
@@ -142,8 +135,7 @@ class Ledger:
         self.laps += rounds * width / RING
         visits = self._visits
         if recall.room:
-            ages = answers.ages.astype(np.float32)
-            visits.append(Visit(width, answers.offsets, ages, codes, sample.time, sample.polled_at))
+            visits.append(Visit(width, answers.offsets, codes, sample.time, sample.polled_at))
             self.size += answers.count
         else:
             self._blank += width
@@ -171,7 +163,7 @@ class Ledger:
 def table_of(visits: Sequence[Visit]) -> Floats:
     """The members of some visits that follow one another."""
     times = np.array([it.time for it in visits]).repeat([len(it.offsets) for it in visits])
-    return np.array([_offsets(visits), times - np.concatenate([it.ages for it in visits]), times])
+    return np.array([_offsets(visits), times])
 
 
 def _offsets(visits: Sequence[Visit]) -> Offsets:

@@ -6,19 +6,16 @@ presence has given up, each by its chance of having gone. Until it has followed 
 some laps, or where it cannot, they are the surplus of those who fell silent over those who came
 back: loss alone gives as many of each.
 
-age_bands.py has how the hazard depends on age. ages.py has what the ages alone say, which is all
-that there is while a lap is longer than a stay.
+ages.py has what the ages alone say, which is all that there is while a lap is longer than a stay.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from source_agent.estimation import tuning
-from source_agent.estimation.evidence.age_bands import AgeBands
 from source_agent.estimation.evidence.ages import Ages
 from source_agent.estimation.evidence.delivery import Delivery
 from source_agent.estimation.evidence.deviance import poisson_deviance
@@ -66,10 +63,6 @@ class Lifetimes:
         self._ages: Ages | None = None
         self._counted = False
 
-    @cached_property
-    def by_age(self) -> AgeBands:
-        return AgeBands()
-
     @property
     def rate(self) -> float:
         """The hazard as an instant's rate, which is higher where many leave within a lap."""
@@ -107,7 +100,11 @@ class Lifetimes:
         return self._ages.mean_stay() if self._ages and (left or self._ages.thinning) else None
 
     def observe(
-        self, observation: Observation, turnover: Turnover | None, delivery: Delivery
+        self,
+        observation: Observation,
+        turnover: Turnover | None,
+        delivery: Delivery,
+        mass_exit: bool,
     ) -> None:
         p, gap = observation.answers.slice.probability, observation.gap
         whole, known = observation.mode is Mode.WHOLE, turnover and turnover.leavers is not None
@@ -118,16 +115,19 @@ class Lifetimes:
             self._ages = self._ages or Ages()
             self._ages.observe(observation, None if known else delivery)
         if gap:
-            self._count(observation, turnover or _by_ledger(observation))
+            self._count(observation, turnover or _by_ledger(observation), mass_exit)
 
     def _as_rate(self, hazard: float) -> float:
         return -math.log1p(-min(tuning.NEARLY_ALL, hazard * self._lap)) / self._lap if hazard else 0
 
-    def _count(self, observation: Observation, turnover: Turnover) -> None:
+    def _count(self, observation: Observation, turnover: Turnover, mass_exit: bool) -> None:
         members, joins, left, leavers = turnover
         gap, share = observation.gap, observation.answers.slice.probability
         seconds, laps, noise = share * gap, share * observation.rounds, 0
-        if leavers is None:
+        # Once a lap has shown the usual leavers, take a mass exit to hide just as many.
+        if mass_exit and self._settled.exposure * share >= members * gap / 2:
+            leavers = self.hazard * members * gap
+        elif leavers is None:
             _, missed, gone = observation.trials
             # Both are of those whose ACKs arrive, and `members` may be of all.
             scale = members / max(1, len(observation.recall.offsets))
@@ -152,7 +152,10 @@ class Lifetimes:
         slack = 1 + tuning.HAZARD_ROUGHNESS * due + recent.noise / max(seen, due)
         if max(seen, due) > step and poisson_deviance(seen, due) > step * slack:
             settled.add(0.0, recent.exposure + 1e-9, recent.joins, seen, recent.noise)
-        leavers = settled.leavers if settled.leavers > 2 * math.sqrt(settled.noise) else 0.0
+        # Lost packets alone give a small surplus. But so may leavers, if as many have joined.
+        noise = math.sqrt(settled.noise)
+        least = min(2 * noise, settled.joins / 2) if settled.joins > noise else 2 * noise
+        leavers = settled.leavers if settled.leavers > least else 0.0
         self.hazard = leavers / settled.exposure
         self.least_hazard = max(0.0, leavers - tuning.ODD_LEAVERS) / settled.exposure
 

@@ -13,6 +13,9 @@ It has no opinion while the group is asked whole. While p is climbing and nobody
 says 0, with room for as many as could have gone unheard.
 """
 
+import math
+
+from source_agent.estimation import tuning
 from source_agent.estimation.evidence.observation import Mode, Observation
 from source_agent.estimation.evidence.store import Evidence
 from source_agent.estimation.filters.interface import Estimate, Estimator, Lap, SweepEstimator
@@ -26,6 +29,7 @@ class Level(Model):
         self._estimator, self._evidence = estimator, evidence
         self._sweeper = estimator if isinstance(estimator, SweepEstimator) else None
         self._estimate: Estimate | None = None
+        self._stood: Estimate | None = None
         self._readings: tuple[float, ...] = ()
         self._time: float | None = None
         """The filter's clock. None until it has something to go on, and while it rests."""
@@ -33,9 +37,8 @@ class Level(Model):
 
     @property
     def expected(self) -> Estimate | None:
-        """The last estimate, if the filter wants to be told of rounds that fall short of it."""
-        started = self._time is not None
-        return self._estimate if started and self._estimator.allows_for_bursts else None
+        """The estimate after the last round that stood, if the filter allows for shortfalls."""
+        return self._stood if self._estimator.allows_for_bursts else None
 
     def lap(self) -> Lap | None:
         if not self._sweeper:
@@ -50,7 +53,7 @@ class Level(Model):
         ratio, hazard = evidence.delivery.ratio, evidence.lifetimes.hazard
         count = count._replace(mean=count.mean / evidence.delivery.unevenness)
         self._sweeper.resume(count.mean, last.answers.count, ratio, hazard)
-        self._estimate, self._time = count, last.time
+        self._estimate, self._stood, self._time = count, count, last.time
 
     def predict(self, time: float) -> None:
         if self._time is not None:
@@ -59,7 +62,8 @@ class Level(Model):
 
     def correct(self, observation: Observation, verdict: Verdict) -> None:
         self._outdated, sweeper = False, self._sweeper
-        if verdict.retry:
+        fell_short = verdict.ask_again or bool(self._readings)
+        if verdict.ask_again:
             self._note_both_readings(observation)
             # On a path with no record of bursts, members have most likely left: say so now.
             if sweeper and verdict.kind is Kind.EXIT:
@@ -67,7 +71,8 @@ class Level(Model):
         elif observation.mode is Mode.WHOLE:
             if sweeper and self._time is not None:
                 sweeper.rest()
-            self._estimate, self._time, self._readings = None, None, ()
+            self._estimate = self._stood = self._time = None
+            self._readings = ()
         elif observation.mode is Mode.PROBING:
             p = observation.answers.slice.probability
             self._estimate = Estimate(0.0, (1 + 1 / p) / p)
@@ -76,8 +81,13 @@ class Level(Model):
                 sweeper.correct_calmly(observation)
             else:
                 self._estimator.correct(observation)
-            self._estimate, self._time = self._estimator.estimate(), observation.sample.time
-            self._readings = ()
+            self._estimate = self._stood = self._estimator.estimate()
+            self._time, self._readings = observation.sample.time, ()
+        if sweeper and self._estimate and fell_short and verdict.kind is Kind.EXIT:
+            # The filter weighs a fall against the last lap, and can stop short of what is left.
+            count = observation.answers.count
+            most = (count + math.sqrt(tuning.DISAGREEMENT * (count + 1))) / observation.probability
+            self._estimate = self._estimate._replace(mean=min(self._estimate.mean, most))
 
     def opinion(self) -> Opinion | None:
         if self._outdated:

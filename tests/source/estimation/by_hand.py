@@ -41,7 +41,7 @@ class Sweep:
         """`silent` members, and a share `loss` of the others, go unheard. Returns the verdict."""
         wanted = self.census.wanted()
         cursor = (wanted.last.cursor + wanted.last.width) % RING if wanted.last else 0
-        asked = wanted.retry or Slice(1, cursor, self._width)
+        asked = wanted.ask_again or Slice(1, cursor, self._width)
         heard = self.there & (self.rng.random(len(self.there)) >= loss)
         heard[list(silent)] = False
         answers, young = self._answers(asked, heard), None

@@ -98,6 +98,17 @@ def test_a_whole_group_keeps_its_silent_members_until_loss_no_longer_explains_th
     assert (counts[-1], sweep.named()) == (39, {3})
 
 
+@pytest.mark.parametrize("clean_rounds", [0, 50])
+def test_heavy_loss_that_first_looks_like_an_exit_is_learned(clean_rounds):
+    sweep = Sweep(400)
+    sweep.run(clean_rounds)
+    verdicts = sweep.run(40, loss=0.3)
+    assert any(it.together for it in verdicts[:3]) >= bool(clean_rounds)
+    assert not any(it.together for it in verdicts[10:])
+    assert sweep.census.delivery.measured == pytest.approx(0.7, abs=0.02)
+    assert sweep.census.members().estimate == pytest.approx(400, abs=1)
+
+
 def test_those_who_fell_silent_together_are_named_only_once_a_few_rounds_have_decided():
     sweep = Sweep(40)
     sweep.run(20)

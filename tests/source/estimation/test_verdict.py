@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from protocol.sampling import RING
 from source_agent.estimation.verdict import Kind
 from tests.source.estimation.by_hand import Sweep
 
@@ -14,7 +15,7 @@ def settled(members, lap=1):
 
 
 def judged(verdicts):
-    return [(verdict.kind, verdict.retry) for verdict in verdicts]
+    return [(verdict.kind, verdict.ask_again) for verdict in verdicts]
 
 
 @pytest.mark.parametrize("lap", [1, 8])
@@ -22,6 +23,12 @@ def judged(verdicts):
 def test_the_usual_loss_is_normal(lap, loss):
     verdicts = Sweep(80 * lap, lap).run(300, loss=loss)[40:]
     assert set(judged(verdicts)) == {(Kind.NORMAL, False)}
+
+
+def test_an_arc_that_has_few_members_in_every_lap_is_normal():
+    sweep = Sweep(800, lap=8)
+    sweep.there[(sweep.phases < RING // 8) & (np.arange(800) % 2 == 0)] = False
+    assert set(judged(sweep.run(60)[16:])) == {(Kind.NORMAL, False)}
 
 
 def test_one_leaver_is_normal():
@@ -43,7 +50,7 @@ def test_an_unbroken_run_of_silences_is_an_outage_and_as_many_scattered_are_an_e
     sweep = settled(40)
     assert sweep.round(silent=np.argsort(sweep.phases)[10:25]).kind is Kind.OUTAGE
     verdict = settled(40).round(silent=range(15))
-    assert (verdict.kind, verdict.retry, verdict.mass_exit) == (Kind.EXIT, False, True)
+    assert (verdict.kind, verdict.ask_again, verdict.mass_exit) == (Kind.EXIT, False, True)
     ((label, turns, share),) = verdict.together
     assert (label, turns, share) == (None, 1, pytest.approx(15 / 40, abs=0.001))
 
@@ -72,4 +79,4 @@ def test_a_sampled_shortfall_is_asked_again_once_and_is_an_exit_for_a_lap():
 
 
 def test_when_most_of_a_sampled_group_is_silent_it_takes_four_rounds_to_decide():
-    assert [it.retry for it in settled(800, 8).run(5, loss=1)] == [True] * 3 + [False] * 2
+    assert [it.ask_again for it in settled(800, 8).run(5, loss=1)] == [True] * 3 + [False] * 2

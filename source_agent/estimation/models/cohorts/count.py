@@ -11,7 +11,7 @@ import numpy as np
 from protocol.sampling import RING
 from source_agent.estimation import tuning
 from source_agent.estimation.evidence.deviance import poisson_deviance
-from source_agent.estimation.evidence.ledger import HEARD_AT, JOINED
+from source_agent.estimation.evidence.ledger import HEARD_AT
 from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.evidence.proportion import Proportion
 from source_agent.estimation.evidence.sample import Floats
@@ -27,8 +27,7 @@ class _Sums(NamedTuple):
     time: float
     members: float
     leave_rate: float
-    usual_rate: float
-    """Members a second: if leaves do not keep step with joins, and by the ages alone."""
+    """Members a second, if leaves do not keep step with joins."""
     leavers: float
     """Those who have left unseen, which is also the variance of their number."""
     newcomers: float
@@ -39,10 +38,9 @@ class _Sums(NamedTuple):
 
 class Count:
     def __init__(self, evidence: Evidence, time: float) -> None:
-        self._evidence, self._bands = evidence, evidence.lifetimes.by_age
+        self._evidence, self._rate = evidence, evidence.lifetimes.rate
         self._rounds = YoungRounds(time)
-        self._leaving = Leaving(time, evidence.lifetimes.rate)
-        self._bands.revise(evidence.lifetimes.rate)
+        self._leaving = Leaving(time, self._rate)
         self._answering = Proportion(tuning.SHARE_DRIFT, prior=1.0, prior_trials=2)
         """The share of newcomers who are heard when a young slice asks them."""
         self._sums: _Sums | None = None
@@ -50,24 +48,22 @@ class Count:
         self._joins = self._joins_variance = self._surplus = self._surplus_variance = 0.0
         """Since the last step. The surplus is of leavers, over those who were expected."""
         self._join_rate = 0.0
-        self._lost = self._loss_rate = self._renewed = 0.0
-        """Of those whom the sweep heard: how many have left by their ages, and in a second."""
         self._unsure_laps, self._quiet_laps = 0.0, tuning.QUIET_LAPS
 
     def observe(self, observation: Observation, verdict: Verdict) -> None:
         calm = verdict.kind is Kind.NORMAL and self._is_calm(observation)
         # A change that came in this round must not be spread over those that wait.
-        if self._rounds.waiting and not (calm or verdict.retry):
-            self._step(mass_exit=False)
-        self._add(observation, stands=not verdict.retry)
-        if verdict.retry:
+        if self._rounds.waiting and not (calm or verdict.ask_again):
+            self._step()
+        self._add(observation, stands=not verdict.ask_again)
+        if verdict.ask_again:
             return
         share, unsure = observation.answers.slice.probability, self._evidence.delivery.unsure
         self._quiet_laps += share
         # Old members who turn up again were taken for leavers, and so were others of this lap.
         self._unsure_laps = 1.0 if verdict.recovery or unsure else self._unsure_laps - share
         if not (calm and self._has_room(share)):
-            self._step(verdict.mass_exit)
+            self._step()
             self._sums = self._add_up() if self._quiet_laps < tuning.QUIET_LAPS else None
 
     def opinion(self, time: float) -> Opinion | None:
@@ -116,104 +112,69 @@ class Count:
             and self._rounds.width / RING + share < tuning.BATCH_SHARE
         )
 
-    def _step(self, mass_exit: bool) -> None:
-        passage, now = self._rounds.pass_on(), self._polled_at
-        ledger, delivery = self._evidence.ledger, self._evidence.delivery.ratio
+    def _step(self) -> None:
+        passage, now, evidence = self._rounds.pass_on(), self._polled_at, self._evidence
         seconds, self._time = max(1e-3, now - self._time), now
-        size = ledger.size / delivery + ledger.newcomers.shape[1]
-        usual = size * self._evidence.lifetimes.rate
-        members, usual = (
-            (self._sums.members, self._sums.usual_rate) if self._sums else (size, usual)
-        )
-        members = max(1.0, members)
+        size = evidence.ledger.size / evidence.delivery.ratio
+        members = max(1.0, self._sums.members if self._sums else size)
         variance = (self._joins_variance + tuning.REPLACEMENT_NOISE * self._joins) / members**2
-        self._leaving.predict(now, usual / members, self._joins / members, variance)
+        self._leaving.predict(now, self._rate, self._joins / members, variance)
         self._join_rate = self._joins * self._answering.mean / seconds
         self._joins = self._joins_variance = self._surplus = self._surplus_variance = 0.0
-        self._lost += self._loss_rate * seconds
-        self._learn(passage, delivery, seconds, mass_exit)
+        self._learn(passage, evidence.delivery.ratio)
         self._leaving.move_on(passage.share)
-        self._renewed += passage.share
+        self._leaving.hand_over(evidence.lifetimes.rate - self._rate)
+        self._rate = evidence.lifetimes.rate
 
-    def _learn(self, passage: Passage, delivery: float, seconds: float, mass_exit: bool) -> None:
-        due, swept, back = passage.due, passage.swept, passage.back
-        heard = int(np.count_nonzero(back[swept:]))
-        self._answering.observe(heard, heard + passage.silent, self._time)
-        if not due.shape[1]:
+    def _learn(self, passage: Passage, delivery: float) -> None:
+        heard_at, swept, back = passage.due[HEARD_AT], passage.swept, passage.back
+        young_back = int(np.count_nonzero(back[swept:]))
+        self._answering.observe(young_back, young_back + passage.silent, self._time)
+        if not len(heard_at):
             return
-        then, now = due[HEARD_AT] - due[JOINED], passage.asked_at - due[JOINED]
-        stayed = self._bands.survival(then, now)
-        self._lost -= swept - float(stayed[:swept].sum())
-
+        stayed = self._stayed(passage.asked_at - heard_at)
+        survivors, form = float(stayed.sum()), self._leaving.form(heard_at, stayed)
         # Loss silences as many of the last lap as it gives back. For the young, it is divided out.
-        gone = 1.0 - back
-        gone[swept:] = 1 - back[swept:] / delivery
-        found, survivors = passage.found, float(stayed.sum())
-        form = self._leaving.form(due[HEARD_AT], stayed)
-        early, usual = float(stayed @ (self._time - passage.asked_at)), len(stayed) - survivors
-        left, noise = float(gone.sum()) - found.shape[1], 2 * survivors * (1 - delivery)
-        self._leaving.correct(form, early, usual, left, noise)
+        there = np.count_nonzero(back[:swept]) + passage.found + young_back / delivery
+        early, noise = (
+            float(stayed @ (self._time - passage.asked_at)),
+            2 * survivors * (1 - delivery),
+        )
+        self._leaving.correct(form, early, len(stayed) - survivors, len(stayed) - there, noise)
 
-        # A mass exit takes all ages alike, and says nothing of how long members usually stay.
-        if mass_exit:
-            return
-        self._bands.watch(then, now, seconds)
-        (some,) = gone.nonzero()
-        if len(some) or found.shape[1]:
-            self._bands.count(
-                np.concatenate([then[some], passage.missed_at - found[JOINED]]),
-                np.concatenate([now[some], found[HEARD_AT] - found[JOINED]]),
-                np.concatenate([gone[some], np.full(found.shape[1], -1.0)]),
-            )
-
-    def _recount(self) -> None:
-        hazards, before = self._bands, self._bands.rates
-        hazards.revise(self._evidence.lifetimes.rate)
-        stayed, bands = self._stayed(self._evidence.ledger.swept())
-        self._lost, self._loss_rate = len(stayed) - float(stayed.sum()), bands @ hazards.rates
-        self._leaving.hand_over(bands @ (hazards.rates - before) / max(1.0, bands.sum()))
-        self._renewed = 0.0
-
-    def _stayed(self, members: Floats) -> tuple[Floats, Floats]:
-        """Each one's chance to be there still, and those chances added up by band of age."""
-        ages = self._time - members[JOINED]
-        stayed = self._bands.survival(members[HEARD_AT] - members[JOINED], ages)
-        return stayed, self._bands.by_band(ages, stayed)
+    def _stayed(self, seconds: Floats) -> Floats:
+        return np.exp(-self._rate * seconds)
 
     def _add_up(self) -> _Sums:
-        if self._renewed >= tuning.RECOUNT_SHARE - 1e-6:
-            self._recount()
-        delivery = self._evidence.delivery.ratio
-        ledger, hazards, rounds = self._evidence.ledger, self._bands, self._rounds.rounds
-        kept = max(0.0, ledger.size - self._lost) / delivery
-        young, bands = self._stayed(ledger.newcomers)
+        ledger, rounds = self._evidence.ledger, self._rounds.rounds
+        times = np.maximum(rounds[rows.TIME], self._time - 1e9)
+        stayed, heard = (
+            self._stayed(self._time - times),
+            ledger.size / self._evidence.delivery.ratio,
+        )
+        swept = stayed * rounds[rows.SWEPT] * (heard / max(1.0, rounds[rows.SWEPT].sum()))
+        young = self._stayed(self._time - ledger.newcomers[HEARD_AT])
 
         # Each round's joins, on the part of the ring that has not been swept since.
         answering = max(tuning.LEAST_ANSWERING, self._answering.mean)
-        times = np.maximum(rounds[rows.TIME], self._time - 1e9)
-        ages, weights = self._time - times, rounds[rows.STANDS_FOR] / answering
         asked = np.maximum(rounds[rows.ARC_END], 0) - np.maximum(rounds[rows.ARC_START], 0)
         unswept = np.concatenate([[0], rounds[rows.END, :-1]])
         silent = np.maximum(unswept - answering * asked, 0) / RING
-        each = weights * silent * hazards.survival(ages * 0, ages)
+        each = rounds[rows.STANDS_FOR] / answering * silent * stayed
         unheard = rounds[rows.JOINS] * each
-        others = float(unheard.sum())
-        bands = bands + hazards.by_band(ages, unheard)
-        newcomers = float(young.sum()) + others
+        newcomers = float(young.sum() + unheard.sum())
         sparse = rounds[rows.STANDS_FOR] > 2
-        variance = others + float(each**2 @ (rounds[rows.JOINS] + sparse))
+        variance = float(unheard.sum() + each**2 @ (rounds[rows.JOINS] + sparse))
         variance += self._answering.variance * (newcomers / answering) ** 2
 
-        swept = rounds[rows.SWEPT] * (kept / max(1.0, rounds[rows.SWEPT].sum()))
         form = self._leaving.form(
             np.concatenate([times, ledger.newcomers[HEARD_AT]]),
             np.concatenate([swept + unheard, young]),
         )
         excess, of_leaving = self._leaving.moments(form)
-        usual = self._lost / delivery + len(young) - float(young.sum())
-        leavers = max(0.0, usual + excess)
-        members = kept + newcomers + usual - leavers
-        usual_rate = self._loss_rate / delivery + float(bands @ hazards.rates)
-        rate = max(0.0, usual_rate + self._leaving.rate * members)
+        everyone = heard + len(young) + float(unheard.sum())
+        leavers = max(0.0, everyone - float(swept.sum()) - newcomers + excess)
+        members = everyone - leavers
+        rate = max(0.0, (self._rate + self._leaving.rate) * members)
         variance += tuning.LEAVING_CAUTION * of_leaving
-        return _Sums(self._time, members, rate, usual_rate, leavers, newcomers, variance)
+        return _Sums(self._time, members, rate, leavers, newcomers, variance)

@@ -1,6 +1,6 @@
-"""Follows how far leaving departs from what the members' ages predict.
+"""Follows how far leaving departs from what the lifetimes predict.
 
-Model: on top of the hazards by age, a share X(t) − X(s) of those who were there at s has left by t.
+Model: on top of the usual leavers, a share X(t) − X(s) of those who were there at s has left by t.
 
     EXCESS  X   X′ = a + b, and X may jump
     SHIFT   a   a lasting change in the rate of leaving
@@ -60,7 +60,7 @@ class Leaving:
         return float(others) / max(1e-9, 1 - self.replaced)
 
     def predict(self, time: float, usual: float, joined: float, variance: float) -> None:
-        """`usual` is the mean hazard by age. Since the last step a share `joined` of the group
+        """`usual` is the usual rate of leaving. Since the last step a share `joined` of the group
         has, with the variance `variance`.
         """
         bank, seconds = self._bank, max(1e-3, time - self._times[-1])
@@ -84,7 +84,7 @@ class Leaving:
         return form
 
     def correct(self, form: Floats, early: float, usual: float, gone: float, noise: float) -> None:
-        """Of some members `gone` have left, where their ages predict `usual`. Lost packets add the
+        """Of some members `gone` have left, where `usual` were expected. Lost packets add the
         variance `noise`. They were asked `early` seconds ago, added up.
         """
         bank = self._bank
@@ -113,7 +113,7 @@ class Leaving:
             self._recentre()
 
     def hand_over(self, rate: float) -> None:
-        """The hazards by age have risen by so much, which is no longer excess."""
+        """The usual rate has risen by so much, which is no longer excess."""
         means = self._bank.means
         means[:, SHIFT] -= rate
         means[:, self._slots] += rate * (self._times[-1] - self._times)

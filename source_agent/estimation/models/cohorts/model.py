@@ -1,10 +1,10 @@
 """The cohorts model: the group is everyone who was heard, less those who have left since.
 
 Assumes a young slice in every round, so that each member has been heard: on its last turn, or as
-it joined. A member who was heard at the age a, t seconds ago, has stayed with the chance
-S(a + t)/S(a), by the lifetimes. X is how many more than that have left (leaving.py). Then
+it joined. A member who was heard t seconds ago has stayed with the chance exp(−ht), by the
+lifetimes. X is how many more than that have left (leaving.py). Then
 
-    N̂ = Σ swept S(a + t)/S(a) / d  +  Σ newcomers S(a + t)/S(a)  +  unheard newcomers  −  X.
+    N̂ = Σ swept exp(−ht) / d  +  Σ newcomers exp(−ht)  +  unheard newcomers  −  X.
 
 So it lacks the level's error of who has joined since their turn, and has only that of who has left.
 
@@ -43,7 +43,7 @@ class Cohorts(Model):
         self._time = time
 
     def correct(self, observation: Observation, verdict: Verdict) -> None:
-        self._abstains = verdict.retry and verdict.kind is Kind.EXIT
+        self._abstains = verdict.ask_again and verdict.kind is Kind.EXIT
         sampled = observation.mode is Mode.SAMPLED
         if sampled and observation.sample.young and observation.recall.continues:
             self._count = self._count or Count(self._evidence, observation.sample.time)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from protocol.sampling import RING
 from source_agent.estimation import tuning
-from source_agent.estimation.evidence.ledger import HEARD_AT, JOINED, PLACE, Visit, table_of
+from source_agent.estimation.evidence.ledger import HEARD_AT, PLACE, Visit, table_of
 from source_agent.estimation.evidence.observation import Observation
 from source_agent.estimation.evidence.sample import Floats
 
@@ -26,10 +26,8 @@ class Passage(NamedTuple):
     """How many are of the first kind."""
     asked_at: Floats
     back: NDArray[np.bool_]
-    found: Floats
-    """Those who answer now, and were there but not heard a lap ago,"""
-    missed_at: Floats
-    """and when that was."""
+    found: int
+    """Those who answer now, and were there but not heard a lap ago."""
     silent: int
     """Newcomers whom a young slice had asked in vain."""
 
@@ -63,23 +61,23 @@ class YoungRounds:
         """Move the cursor over the rounds that wait."""
         waiting, width = self.waiting, self.width
         rounds = np.concatenate([self.rounds, np.array(self._rows, float).T], axis=1)
-        heard = table_of([_as_visit(it) for it in waiting])
+        places, heard_at = table_of([_as_visit(it) for it in waiting])
+        joined = heard_at - np.concatenate([it.answers.ages for it in waiting])
         ends = np.array([it.answers.slice.width for it in waiting]).cumsum()
         due, swept = self._due(ends)
         times = np.array([it.sample.time for it in waiting])
         asked_at = times[ends.searchsorted(due[PLACE], "right")]
 
-        back, strange = np.zeros(due.shape[1], bool), np.ones(heard.shape[1], bool)
+        back, strange = np.zeros(due.shape[1], bool), np.ones(len(places), bool)
         if len(strange):
-            match = np.minimum(heard[PLACE].searchsorted(due[PLACE]), len(strange) - 1)
+            match = np.minimum(places.searchsorted(due[PLACE]), len(strange) - 1)
             # A host that has restarted may have its old phase, but not its old age.
-            same_stay = heard[JOINED, match] < due[HEARD_AT] + tuning.AGE_MARGIN
-            back = (heard[PLACE, match] == due[PLACE]) & same_stay
+            same_stay = joined[match] < due[HEARD_AT] + tuning.AGE_MARGIN
+            back = (places[match] == due[PLACE]) & same_stay
             strange[match[back]] = False
-        strangers = heard.compress(strange, axis=1)
-        missed_at = rounds[TIME, rounds[END].searchsorted(strangers[PLACE], "right")]
-        old = strangers[JOINED] <= missed_at
-        places, joined = strangers[:HEARD_AT].compress(~old, axis=1)
+        places, joined = places[strange], joined[strange]
+        new = joined > rounds[TIME, rounds[END].searchsorted(places, "right")]
+        found, places, joined = len(new) - int(np.count_nonzero(new)), places[new], joined[new]
         first = rounds.take(rounds[TIME].searchsorted(joined), axis=1, mode="clip")
         asked = (first[ARC_START] <= places) & (places < first[ARC_END])
         # Whoever joined before the first young slice was not asked by it.
@@ -89,8 +87,7 @@ class YoungRounds:
         self.rounds[END] -= width
         self.rounds[ARC_START : ARC_END + 1] -= width
         self.waiting, self._rows, self.width = [], [], 0
-        found = strangers.compress(old, axis=1), missed_at[old]
-        return Passage(width / RING, due, swept, asked_at, back, *found, silent)
+        return Passage(width / RING, due, swept, asked_at, back, found, silent)
 
     def _due(self, ends: NDArray[np.int64]) -> tuple[Floats, int]:
         """Those who were heard since the young slices began, and how many of them by the sweep."""
@@ -106,5 +103,4 @@ class YoungRounds:
 
 def _as_visit(observation: Observation) -> Visit:
     answers, time = observation.answers, observation.sample.time
-    ages = answers.ages.astype(np.float32)
-    return Visit(answers.slice.width, answers.offsets, ages, time=time)
+    return Visit(answers.slice.width, answers.offsets, time=time)

@@ -94,10 +94,10 @@ class Presence(Model):
 
     def correct(self, observation: Observation, verdict: Verdict) -> None:
         whole, changes = observation.mode is Mode.WHOLE, observation.changes
-        self._abstains = verdict.retry and verdict.kind is Kind.EXIT
+        self._abstains = verdict.ask_again and verdict.kind is Kind.EXIT
         if not whole:
             self._whole = None
-        if verdict.retry:
+        if verdict.ask_again:
             self._readings += (observation.answers.count,) if whole else ()
             return
         self._counted_at, self._readings = observation.sample.time, ()
