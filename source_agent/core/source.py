@@ -30,12 +30,13 @@ from protocol.keys import TAG_BYTES, Key, Keyring
 from protocol.messages import Ack, Poll, Probe, Receipt, Stop
 from source_agent.core.identity import Address, Expected
 from source_agent.core.overload import Overload
-from source_agent.core.poller import Poller, Shared
+from source_agent.core.poller import Poller
 from source_agent.core.receipts import ReceiptLimit
 from source_agent.core.record import RoundRecord, Sink
 from source_agent.core.roster import Attendance, Room
 from source_agent.core.rounds import AckCounter, Load, Round
 from source_agent.core.settings import Settings
+from source_agent.core.shared import Shared
 from source_agent.core.sharing import Sharing, Surge
 from source_agent.core.slots import Slots
 from source_agent.core.snapshot import Snapshot
