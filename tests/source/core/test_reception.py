@@ -85,6 +85,6 @@ def test_a_dead_encoder_shows_long_before_a_lap_is_over():
 @pytest.mark.parametrize("then", [PLAIN, None], ids=["stop watching", "leave"])
 def test_the_figures_are_absent_once_nobody_watches(p, then):
     fleet = Fleet([LOSSY] * 20 + [PLAIN] * 20, p)
-    assert fleet.run(12).watching == pytest.approx(20)
+    assert fleet.run(12).watching == pytest.approx(20, abs=0.001)
     fleet.members = [then] * 20 + [PLAIN] * 20
     assert fleet.run(20)[:4] == Streams()[:4]

@@ -3,7 +3,6 @@
 import asyncio
 import gzip
 import json
-import shutil
 import subprocess
 import time
 from contextlib import closing
@@ -108,7 +107,7 @@ async def test_users_text_stays_text_in_the_metrics(site):
     assert [(s.labels["member"], s.value) for s in present] == [(name, 0) for name in NAMES]
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool, from Prometheus")
+@pytest.mark.needs("promtool")
 async def test_promtool_takes_the_metrics(site):
     text = await site.get("/metrics")
     checked = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True)

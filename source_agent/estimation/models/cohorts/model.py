@@ -45,7 +45,8 @@ class Cohorts(Model):
     def correct(self, observation: Observation, verdict: Verdict) -> None:
         self._abstains = verdict.ask_again and verdict.kind is Kind.EXIT
         sampled = observation.mode is Mode.SAMPLED
-        if sampled and observation.sample.young and observation.recall.continues:
+        remembered = observation.recall.continues and observation.recall.room
+        if sampled and remembered and observation.sample.young:
             self._count = self._count or Count(self._evidence, observation.sample.time)
             self._count.observe(observation, verdict)
         else:

@@ -113,7 +113,7 @@ class Arrivals:
         """Take in the ages of those who are heard for the first time."""
         evidence, watched = self._evidence, observation.sample.time - self._began
         found.strangers += len(ages)
-        found.joins += int(np.count_nonzero(ages < watched))
+        found.joins += int(np.count_nonzero(ages < max(watched, observation.gap)))
         missed = 0 if verdict.recovery else self._note_open_gaps(ages, observation, self.laps)
         # One who was missed before is more likely on a bad link, and stands for more who still are.
         misses, trials = evidence.delivery.misses
