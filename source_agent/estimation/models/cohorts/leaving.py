@@ -70,6 +70,11 @@ class Leaving:
         bank.predict(Motion(switching, transition, scale**2 * relative + absolute), np.ones(3))
         bank.means[_REPLACED, EXCESS] += joined - usual * seconds
         bank.covariances[_REPLACED, EXCESS, EXCESS] += variance
+        # That regime learns nothing of the shift. Left unknown, it would be handed on to the
+        # others, who could then never predict well enough to take over again.
+        covariance = bank.covariances[_REPLACED]
+        bank.means[_REPLACED, SHIFT] = covariance[SHIFT] = covariance[:, SHIFT] = 0
+        covariance[SHIFT, SHIFT] = tuning.ROUGHNESS * scale**2
 
     def form(self, heard_at: Floats, weights: Floats) -> Floats:
         """form·state is the excess leavers among members who were heard at these times."""
