@@ -20,7 +20,7 @@ from typing import NamedTuple
 from protocol.sampling import RING, Slice
 from source_agent.estimation import tuning
 from source_agent.estimation.evidence import silences
-from source_agent.estimation.evidence.deviance import poisson_deviance
+from source_agent.estimation.evidence.deviance import binomial_deviance, poisson_deviance
 from source_agent.estimation.evidence.observation import Changes, Mode, Observation
 from source_agent.estimation.evidence.proportion import Proportion
 from source_agent.estimation.evidence.sample import Sample
@@ -79,6 +79,16 @@ class _Fallen:
     """How many of them a verdict has said fell silent together."""
 
 
+@dataclass(slots=True)
+class _SampledExit:
+    """The sweep takes a lap to go through those who left at one moment."""
+
+    time: float
+    gone: int
+    due: int
+    """In the slices so far."""
+
+
 class Judge:
     def __init__(self, evidence: Evidence, asks_again: bool) -> None:
         """Without `asks_again`, every round stands."""
@@ -89,7 +99,7 @@ class Judge:
         self._last_was_short = False
         self._bursty_rounds = 0
         self._exits = 0.0
-        self._exit_at = -math.inf
+        self._exit: _SampledExit | None = None
 
     @property
     def ask_again(self) -> Slice | None:
@@ -114,29 +124,45 @@ class Judge:
         return verdict
 
     def _judge_standing(self, observation: Observation, short: bool) -> Verdict:
-        evidence, changes = self._evidence, observation.changes
+        changes, delivery = observation.changes, self._evidence.delivery
         recheck, recovery = self._recheck(observation.sample), self._is_recovery(observation)
-        # Asking again brought as few. If they were others than before, it is loss that has risen.
-        if short and self._set_aside and evidence.delivery.surprise(recheck) < tuning.UNUSUAL:
-            self._exit_at = self._set_aside[0][0].time
         together = self._together(observation, changes) if changes else ()
-        if sudden := self._follows_exit(observation):
-            if not together and (gone := observation.trials.gone):
-                due, rate = len(observation.recall.offsets), evidence.links.usual
-                together = (Together(None, 1, silences.share_gone(gone, due, rate)),)
+        # Asking again brought as few. If they were others than before, it is loss that has risen.
+        if short and self._set_aside and delivery.surprise(recheck) < tuning.UNUSUAL:
+            self._exit = _SampledExit(self._set_aside[0][0].time, 0, 0)
+        if share := self._share_in_exit(observation, bool(together)):
+            together = together or (Together(None, 1, share),)
         else:
             self._exits = tuning.EXIT_FADE * self._exits + bool(together)
 
         bursty = self._bursty_rounds > 0
-        kind = Kind.EXIT if together or short or sudden else Kind.NORMAL
+        kind = Kind.EXIT if together or short else Kind.NORMAL
         if together and bursty and observation.mode is Mode.WHOLE:
             kind = Kind.BURST
-        mass_exit = sudden or (kind is not Kind.NORMAL and self._exits < tuning.HABITUAL_EXITS)
+        mass_exit = share > 0 or (kind is not Kind.NORMAL and self._exits < tuning.HABITUAL_EXITS)
         return Verdict(kind, False, together, recovery, recheck, bursty, mass_exit)
 
     def _follows_exit(self, observation: Observation) -> bool:
-        """In a sampled group, the sweep takes a lap to go through those who left at one moment."""
-        return observation.recall.complete and observation.recall.visits[0].time < self._exit_at
+        recall = observation.recall
+        return bool(self._exit and recall.complete and recall.visits[0].time < self._exit.time)
+
+    def _share_in_exit(self, observation: Observation, stands_out: bool) -> float:
+        """The share that the last exit took, for as long as the slices bear it out, or else 0."""
+        exit_, gone, due = self._exit, observation.trials.gone, len(observation.recall.offsets)
+        if not (exit_ and self._follows_exit(observation)):
+            return 0.0
+        # Leavers are all around the ring. If this slice has none, the last was only cut off.
+        so_far = min(exit_.gone / max(1, exit_.due), tuning.NEARLY_ALL)
+        spared = not stands_out and gone < so_far * due
+        burst = spared and self._note_burst(binomial_deviance(gone, due, so_far) / 2)
+        exit_.gone, exit_.due = exit_.gone + gone, exit_.due + due
+        share = silences.share_gone(exit_.gone, exit_.due, self._usually_silent(observation))
+        if burst or not share:
+            self._exit = None
+        return share if self._exit else 0.0
+
+    def _usually_silent(self, observation: Observation) -> float:
+        return 1 - observation.delivery + self._evidence.lifetimes.hazard * observation.gap
 
     def _due(self, observation: Observation, expected: Estimate) -> float:
         """The answers that a slice should bring. A sparse arc of the ring is so in every lap."""
@@ -163,27 +189,25 @@ class Judge:
     ) -> Kind | None:
         """`expected` is what the round fell short of, if it did."""
         repeats, bursty = len(self._set_aside), self._bursty_rounds > 0
-        if observation.mode is Mode.WHOLE:
-            return Kind.OUTAGE if not repeats and self._has_silent_run(observation) else None
+        if not repeats and self._has_silent_run(observation):
+            return Kind.OUTAGE
         if not expected:
             return None
         # Asking a slice again tells nothing of the others, so a smaller shortfall is soon believed.
         most = observation.answers.count < tuning.MOST_SILENT * self._due(observation, expected)
         if repeats >= (tuning.LONGEST_BURST if bursty or most else 1):
             return None
-        if not repeats and (
-            silences.has_hole(observation.answers) or self._has_silent_run(observation)
-        ):
+        if not repeats and silences.has_hole(observation.answers):
             return Kind.OUTAGE
         return Kind.BURST if bursty else Kind.EXIT
 
     def _has_silent_run(self, observation: Observation) -> bool:
-        if not (observation.recall.complete and observation.trials.gone):
+        recall, usual = observation.recall, self._usually_silent(observation)
+        if observation.trials.gone <= usual * len(recall.offsets) or self._follows_exit(
+            observation
+        ):
             return False
-        usual = 1 - observation.delivery + self._evidence.lifetimes.hazard * observation.gap
-        return silences.silent_in_a_row(
-            observation.recall.offsets, observation.answers.offsets, usual
-        )
+        return silences.silent_in_a_row(recall.offsets, observation.answers.offsets, usual)
 
     def _recheck(self, sample: Sample) -> Trials:
         if self._set_aside:

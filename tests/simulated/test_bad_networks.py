@@ -22,6 +22,8 @@ BARS = {
     "restart": {"outside": 0.05},
     # The level lags at each of its four turns, and they are a tenth of the rounds that are scored.
     "restart over 10 s": {"outside": 0.15},
+    # A few who are cut off through both askings of their slice are given up until their next turn.
+    "site blips, sampled": {"outside": 0.15},
 }
 """Beside the interval's, which all have."""
 QUICK = "fades", "two lost polls", "two lost polls, sampled", "pause", "restart"

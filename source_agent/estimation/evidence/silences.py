@@ -74,10 +74,12 @@ def silent_together(
         yield None, share
 
 
-def share_gone(silent: int, due: int, rate: MissRate) -> float:
-    """The share of those who were due that one miss each does not explain."""
-    lost = rate.chances(1)[0]
-    return max(0.0, (silent / due - lost) / (1 - lost))
+def share_gone(silent: int, due: int, usual: float) -> float:
+    """The share of those who were due that went at once, or 0 if the `usual` share explains it."""
+    usual = min(tuning.NEARLY_ALL, max(tuning.LEAST_SHARE, usual))
+    if silent <= usual * due or binomial_deviance(silent, due, usual) < tuning.UNUSUAL:
+        return 0.0
+    return (silent / due - usual) / (1 - usual)
 
 
 def _excess(

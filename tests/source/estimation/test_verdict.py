@@ -78,5 +78,11 @@ def test_a_sampled_shortfall_is_asked_again_once_and_is_an_exit_for_a_lap():
     assert [verdict.mass_exit for verdict in verdicts[1:]] == [True] * 8 + [False]
 
 
+def test_an_exit_that_the_next_slice_does_not_show_was_a_burst():
+    sweep = settled(1600, 8)
+    assert sweep.run(2, silent=range(400))[-1].mass_exit
+    assert [(it.kind, it.bursty) for it in sweep.run(2)] == [(Kind.NORMAL, True)] * 2
+
+
 def test_when_most_of_a_sampled_group_is_silent_it_takes_four_rounds_to_decide():
     assert [it.ask_again for it in settled(800, 8).run(5, loss=1)] == [True] * 3 + [False] * 2

@@ -92,6 +92,8 @@ class Arrivals:
                 found.joins += 1
                 found.left += 1
                 found.leavers += 0 if member.exit else 1 - member.credit
+            else:
+                found.leavers -= member.credit
         elif verdict.recovery:
             found.leavers -= member.credit
         elif (
@@ -166,5 +168,6 @@ class Arrivals:
             self.unheard = self.unheard - unheard if self._last_lap else 0.0
         # A lap without a stranger does not show that the last of them has been found.
         if self.unheard or self.unheard_variance:
-            missed_again = self._evidence.delivery.gaps.repeat_rate()[0] ** share
-            self.unheard_variance = max(self.unheard, missed_again * self.unheard_variance)
+            repeat = min(self._evidence.delivery.gaps.repeat_rate()[0], 1 - tuning.LEAST_DELIVERY)
+            fresh = self.unheard / (1 - repeat)
+            self.unheard_variance = max(fresh, repeat**share * self.unheard_variance)

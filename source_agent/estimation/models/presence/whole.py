@@ -24,8 +24,9 @@ class WholeCount(NamedTuple):
 def count_whole(beliefs: Beliefs, observation: Observation, lifetimes: Lifetimes) -> WholeCount:
     silent, heard = beliefs.silent, observation.answers.count
     likely = beliefs.arrivals.unheard
-    # A hazard that rests on the first few leavers is too rough to overrule the cautious belief.
-    likely += sum(it.belief if lifetimes.least_hazard else it.cautious for it in silent)
+    # Where nobody joins, a hazard from the first few leavers must not overrule the caution.
+    churns = lifetimes.least_hazard or lifetimes.renewal
+    likely += sum(it.belief if churns else it.cautious for it in silent)
     expected = beliefs.arrivals.unheard + sum(member.belief for member in silent)
     variance = beliefs.arrivals.unheard + max(0.0, beliefs.variance)
     kept = [member for member in silent if member.counts]
