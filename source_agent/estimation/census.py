@@ -169,7 +169,8 @@ class Census:
             self.shares.observe(observation, silent, self._stood)
         if observation.mode is not Mode.PROBING:
             turnover = self._presence.turnover
-            self.lifetimes.observe(observation, turnover, self.delivery, verdict.mass_exit)
+            unusual = verdict.mass_exit or verdict.recovery
+            self.lifetimes.observe(observation, turnover, self.delivery, unusual)
 
     def _combine(self, verdict: Verdict | None) -> float:
         opinions = Opinions(*(model.opinion() for model in self._models))

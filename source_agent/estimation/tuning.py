@@ -308,6 +308,8 @@ MOST_TURNOVER = 0.25
 """Share that leaves in a lap. Past it, who was there two laps ago says little."""
 PRESENCE_CAUTION = 1.6
 """Factor on the Poisson variance of joins and leaves, as their rates are not known exactly."""
+HAZARD_FEEDBACK = 2.0
+"""Factor on the error of the hazard, which is learned from the very beliefs that it gives."""
 TURNOVER_ERROR = 0.015
 """Relative error of the leavers that the beliefs add up to."""
 BALANCE_ERROR = 0.05

@@ -1,10 +1,13 @@
 """How long members stay. Every model, the verdict and the metrics read this one estimate.
 
 The hazard is the leavers over the member-seconds for which they were watched. Both sums fade, and
-begin again from the recent ones when those differ by more than chance. The leavers are those whom
-presence has given up, each by its chance of having gone. Until it has followed the members for
-some laps, or where it cannot, they are the surplus of those who fell silent over those who came
-back: loss alone gives as many of each.
+begin again from the recent ones when those differ by more than chance.
+
+The leavers are those whom presence has given up, each by its chance of having gone. That is exact
+for a few, but it lags, and rests on the very hazard that it gives. So in a sampled group it is held
+near the surplus of those who fell silent over those who came back. Loss alone gives as many of
+each, so however long the surplus is added up, it has only the noise of one lap. Until presence has
+followed the members for some laps, or where it cannot, the surplus is all that there is.
 
 ages.py has what the ages alone say, which is all that there is while a lap is longer than a stay.
 """
@@ -32,6 +35,8 @@ class Turnover(NamedTuple):
     """Those who have now gone for good."""
     leavers: float | None
     """The change in how many have probably gone. None while the silences are too new to say."""
+    back: int = 0
+    """Of the joins, those who were known already, and have only restarted their age."""
 
 
 @dataclass(slots=True)
@@ -40,14 +45,15 @@ class _Sums:
     """Member-seconds."""
     joins: float = 0.0
     leavers: float = 0.0
-    noise: float = 0.0
-    """The variance that lost packets add to `leavers`."""
+    surplus: float = 0.0
 
-    def add(self, keep: float, exposure: float, joins: float, leavers: float, noise: float) -> None:
+    def add(
+        self, keep: float, exposure: float, joins: float, leavers: float, surplus: float
+    ) -> None:
         self.exposure = keep * self.exposure + exposure
         self.joins = keep * self.joins + joins
         self.leavers = keep * self.leavers + leavers
-        self.noise = keep * keep * self.noise + noise
+        self.surplus = keep * self.surplus + surplus
 
 
 class Lifetimes:
@@ -57,7 +63,8 @@ class Lifetimes:
         self.least_hazard = 0.0
         """The same without the first few leavers: a server that was stopped predicts no other."""
         self._settled, self._recent = _Sums(), _Sums()
-        self._lap = 0.0
+        self._lap = self._noise = 0.0
+        """The last lap's seconds, and the variance that lost packets gave its surplus."""
         self._joins = self._seconds = self._left = self._stayed = 0.0
         """For the metrics. A step in the hazard does not restart these."""
         self._ages: Ages | None = None
@@ -72,6 +79,12 @@ class Lifetimes:
     def leavers(self) -> float:
         """How many the hazard rests on."""
         return self._settled.leavers
+
+    @property
+    def relative_variance(self) -> float:
+        """The hazard's variance over its square. At most 1, which is also so where it is 0."""
+        leavers = max(1.0, self._settled.leavers)
+        return min(1.0, (leavers + self._noise) / leavers**2)
 
     @property
     def renewal(self) -> float:
@@ -104,8 +117,9 @@ class Lifetimes:
         observation: Observation,
         turnover: Turnover | None,
         delivery: Delivery,
-        mass_exit: bool,
+        unusual: bool,
     ) -> None:
+        """A round is `unusual` if it has a mass exit, or members who are back from an outage."""
         p, gap = observation.answers.slice.probability, observation.gap
         whole, known = observation.mode is Mode.WHOLE, turnover and turnover.leavers is not None
         self._counted = whole or bool(turnover and gap and p >= tuning.COUNTED_CHURN)
@@ -115,49 +129,64 @@ class Lifetimes:
             self._ages = self._ages or Ages()
             self._ages.observe(observation, None if known else delivery)
         if gap:
-            self._count(observation, turnover or _by_ledger(observation), mass_exit)
+            self._count(observation, turnover or _by_ledger(observation), unusual)
 
     def _as_rate(self, hazard: float) -> float:
         return -math.log1p(-min(tuning.NEARLY_ALL, hazard * self._lap)) / self._lap if hazard else 0
 
-    def _count(self, observation: Observation, turnover: Turnover, mass_exit: bool) -> None:
-        members, joins, left, leavers = turnover
+    def _count(self, observation: Observation, turnover: Turnover, unusual: bool) -> None:
+        members, joins, left, leavers, back = turnover
         gap, share = observation.gap, observation.answers.slice.probability
-        seconds, laps, noise = share * gap, share * observation.rounds, 0
-        # Once a lap has shown the usual leavers, take a mass exit to hide just as many.
-        if mass_exit and self._settled.exposure * share >= members * gap / 2:
-            leavers = self.hazard * members * gap
-        elif leavers is None:
-            _, missed, gone = observation.trials
-            # Both are of those whose ACKs arrive, and `members` may be of all.
-            scale = members / max(1, len(observation.recall.offsets))
-            leavers, noise = scale * (gone - missed), gone + missed if missed else 0
+        seconds, laps, exposure = share * gap, share * observation.rounds, members * gap
+        surplus, noise = _surplus(observation, turnover)
+        # Once a lap has shown the usual leavers, take an unusual round to hide just as many.
+        if unusual and self._settled.exposure * share >= exposure / 2:
+            leavers = surplus = self.hazard * exposure
+        else:
+            self._noise = (1 - share) * self._noise + noise
         slow = math.exp(-min(seconds / tuning.LIFETIME_MEMORY, laps / tuning.LIFETIME_LAPS))
         fast = math.exp(-min(seconds / tuning.RECENT_MEMORY, laps))
-        self._settled.add(slow, members * gap, joins, leavers, noise)
-        self._recent.add(fast, members * gap, joins, leavers, noise)
+        self._settled.add(slow, exposure, joins - back, leavers or 0.0, surplus)
+        self._recent.add(fast, exposure, joins - back, leavers or 0.0, surplus)
         self._left = slow * self._left + left
-        self._stayed = slow * self._stayed + members * gap
+        self._stayed = slow * self._stayed + exposure
         keep = math.exp(-seconds / tuning.JOIN_MEMORY)
         self._joins = keep * self._joins + joins
         self._seconds = keep * self._seconds + tuning.JOIN_MEMORY * (1 - keep)
         self._lap = gap / observation.rounds
         if self._settled.exposure > 1e-9:
-            self._revise()
+            self._revise(by_presence=turnover.leavers is not None)
 
-    def _revise(self) -> None:
-        settled, recent = self._settled, self._recent
-        seen, due = max(0.0, recent.leavers), self.hazard * recent.exposure + tuning.LEAST_DUE
+    def _revise(self, by_presence: bool) -> None:
+        settled, recent, noise = self._settled, self._recent, self._noise
+        seen, due = max(0.0, recent.surplus), self.hazard * recent.exposure + tuning.LEAST_DUE
         step = tuning.HAZARD_STEP_UP if seen > due else tuning.HAZARD_STEP_DOWN
-        slack = 1 + tuning.HAZARD_ROUGHNESS * due + recent.noise / max(seen, due)
-        if max(seen, due) > step and poisson_deviance(seen, due) > step * slack:
-            settled.add(0.0, recent.exposure + 1e-9, recent.joins, seen, recent.noise)
-        # Lost packets alone give a small surplus. But so may leavers, if as many have joined.
-        noise = math.sqrt(settled.noise)
-        least = min(2 * noise, settled.joins / 2) if settled.joins > noise else 2 * noise
-        leavers = settled.leavers if settled.leavers > least else 0.0
-        self.hazard = leavers / settled.exposure
-        self.least_hazard = max(0.0, leavers - tuning.ODD_LEAVERS) / settled.exposure
+        margin, slack = math.sqrt(tuning.DISAGREEMENT * noise), 1 + tuning.HAZARD_ROUGHNESS * due
+        beyond_loss = max(seen, due) > step and abs(seen - due) > margin
+        if beyond_loss and poisson_deviance(seen, due) > step * slack:
+            settled.add(0.0, recent.exposure + 1e-9, recent.joins, seen, seen)
+        surplus = settled.surplus
+        if by_presence:
+            settled.leavers = max(surplus - margin, min(surplus + margin, settled.leavers))
+        else:
+            # Lost packets alone give a small surplus. But so may leavers, if many have joined.
+            least = min(margin, settled.joins / 2) if settled.joins > margin else margin
+            settled.leavers = surplus if surplus > least else 0.0
+        self.hazard = max(0.0, settled.leavers) / settled.exposure
+        self.least_hazard = max(0.0, settled.leavers - tuning.ODD_LEAVERS) / settled.exposure
+
+
+def _surplus(observation: Observation, turnover: Turnover) -> tuple[float, float]:
+    """Of a slice, with the variance that lost packets give it."""
+    if observation.mode is Mode.WHOLE:
+        # Here a viewer who is back from a short absence has left all the same.
+        return turnover.leavers or 0.0, 0.0
+    _, missed, gone = observation.trials
+    # Whoever is back from a silence cancels a silence, though its age makes it no trial.
+    back = turnover.back - (observation.changes.restarted if observation.changes else 0)
+    # These are of the members whose ACKs arrive, and `members` may be of all.
+    scale = turnover.members / max(1, len(observation.recall.offsets))
+    return scale * (gone - missed - back), 2 * turnover.members * (1 - observation.delivery)
 
 
 def _by_ledger(observation: Observation) -> Turnover:

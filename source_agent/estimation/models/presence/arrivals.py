@@ -34,6 +34,7 @@ class Findings:
     strangers: int = 0
     unheard: float = 0.0
     joins: int = 0
+    back: int = 0
     left: int = 0
     leavers: float = 0.0
 
@@ -62,7 +63,7 @@ class Arrivals:
         """`strangers` are the ages of those who are heard for the first time."""
         share = observation.answers.slice.probability
         self.laps += share * observation.rounds
-        found = Findings(joins=changes.restarted, left=changes.restarted)
+        found = Findings(joins=changes.restarted, back=changes.restarted, left=changes.restarted)
         for member, age in returned:
             self._welcome(member, age, observation, verdict, found)
         if len(strangers):
@@ -86,10 +87,11 @@ class Arrivals:
         cut_off = length >= CUT_OFF_POLLS and length * turn < tuning.LONGEST_FADE
         if member.restarted(age, observation.sample.time) and not cut_off:
             self._note_open_gaps(np.array([age]), observation, length + 1)
+            found.joins += 1
+            found.back += 1
             # A very bad link restarts an age too, so where there are such, this proves no leave.
             if observation.mode is Mode.WHOLE or evidence.delivery.unevenness == 1:
                 found.strangers += 1
-                found.joins += 1
                 found.left += 1
                 found.leavers += 0 if member.exit else 1 - member.credit
             else:

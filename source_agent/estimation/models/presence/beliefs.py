@@ -42,7 +42,8 @@ class Beliefs:
             self.by_label.clear()
             self.variance = 0.0
         ripe = observation.mode is Mode.WHOLE or self.arrivals.laps >= tuning.FIRST_LAPS
-        return Turnover(members, found.joins, found.left, found.leavers if ripe else None)
+        leavers = found.leavers if ripe else None
+        return Turnover(members, found.joins, found.left, leavers, found.back)
 
     def _take(self, observation: Observation) -> list[SilentMember]:
         _, cursor, width = observation.answers.slice
