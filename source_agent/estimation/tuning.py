@@ -71,6 +71,8 @@ FEWEST_SPREAD = 3
 """Answers. Fewer cannot show whether they are spread over their slice."""
 LONGEST_BURST = 3
 """Rounds for which many silences at once stay undecided. Two lost polls or a stall take no more."""
+LONGEST_LOSS = 6
+"""Rounds for which a slice is asked again while each asking loses others. Then the loss is new."""
 MOST_SILENT = 0.6
 """Share of the due answers below which most of a group is silent. A half, and room for chance."""
 BURST_MEMORY = 3600

@@ -193,6 +193,8 @@ class Judge:
             return Kind.OUTAGE
         if not expected:
             return None
+        if 0 < repeats < tuning.LONGEST_LOSS and self._heard_others(observation.sample):
+            return Kind.BURST
         # Asking a slice again tells nothing of the others, so a smaller shortfall is soon believed.
         most = observation.answers.count < tuning.MOST_SILENT * self._due(observation, expected)
         if repeats >= (tuning.LONGEST_BURST if bursty or most else 1):
@@ -200,6 +202,13 @@ class Judge:
         if not repeats and silences.has_hole(observation.answers):
             return Kind.OUTAGE
         return Kind.BURST if bursty else Kind.EXIT
+
+    def _heard_others(self, sample: Sample) -> bool:
+        """Whether many answer who were silent when last asked. Leavers would be the same twice."""
+        (earlier, kind), delivery = self._set_aside[-1], self._evidence.delivery
+        trials = trials_against(earlier, sample, sample.answers)
+        many = trials.missed > trials.total * (1 - delivery.ratio)
+        return kind is not Kind.OUTAGE and many and delivery.surprise(trials) > tuning.UNUSUAL
 
     def _has_silent_run(self, observation: Observation) -> bool:
         recall, usual = observation.recall, self._usually_silent(observation)

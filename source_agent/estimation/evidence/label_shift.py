@@ -54,6 +54,8 @@ class _Label:
 class LabelShift:
     def __init__(self) -> None:
         self.active = False
+        self.refuted = False
+        """Whether the last shift ended because the other labels had moved as well."""
         self._labels: dict[str, _Label] = {}
         self._spared = NOBODY
         self._back = self._before = 0.0
@@ -92,6 +94,7 @@ class LabelShift:
             not (rough or self.active)
             and max(map(self._surprise, self._labels.values())) > tuning.SHIFT
         ):
+            self.refuted = False
             self.active, self._spared, self._rounds, self._asked = True, NOBODY, 0, 0.0
         if self.active:
             self._follow(turnouts, p)
@@ -157,6 +160,7 @@ class LabelShift:
         # If the others have moved as well, it is the whole audience that is changing.
         unclear = others.size * others.run.exposure < 1 or len(spared) == len(self._labels)
         if unclear or max(self._surprise(others), _off_size(others)) > tuning.UNUSUAL:
+            self.refuted = True
             self._end()
 
     def _end(self) -> None:

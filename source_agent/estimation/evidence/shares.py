@@ -45,6 +45,7 @@ class Shares:
         """In proportion to each label's members. Empty if no receiver has a label."""
         self._next_code = self._round = 0
         self._recent_acks = 0.0
+        self._shifted: dict[str, float] = {}
         self._shift = self._shown = LabelShift()
 
     def by_label(self, members: float) -> dict[str, float]:
@@ -99,6 +100,7 @@ class Shares:
             self.degraded or 0.0, tuning.WHOLE_ROUND_WORTH * len(codes), last.time
         )
         self._shift = self._shown = LabelShift()
+        self._shifted = {}
         self._shift.resume(len(codes), delivery)
 
     def encode(self, sample: Sample) -> Codes:
@@ -132,6 +134,8 @@ class Shares:
         self._shown, coverage = self._shift, observation.probability
         turnouts = self._turnouts(observation)
         self._look_for_shift(self._shift, turnouts, observation, members)
+        if self._shifted and not self._shift.active:
+            self._end_shift()
         self._recent_acks = tuning.RECENT_ACKS_FADE * self._recent_acks + len(codes)
         self._degraded.observe(sample.degraded, sum(sample.labels.values()), sample.time, coverage)
         self.degraded = self._degraded.mean if self._degraded.measured else None
@@ -144,11 +148,14 @@ class Shares:
         self._weigh(tuning.STALE_DISAGREEMENT if long_lap else tuning.DISAGREEMENT, silent)
 
     def settle(self, members: float) -> None:
-        """Keep the shares at what a shift shows, so that its end moves nothing."""
+        """Note the shares that a shift shows, to go on from them once it has run its course."""
         if self._shift.active and members:
-            for name, size in self._shift.divide(members).items():
-                if name in self._labels:
-                    self._labels[name].share.move_to(size / members)
+            self._shifted = {k: size / members for k, size in self._shift.divide(members).items()}
+
+    def _end_shift(self) -> None:
+        shifted, self._shifted = self._shifted, {}
+        for name in () if self._shift.refuted else shifted.keys() & self._labels.keys():
+            self._labels[name].share.move_to(shifted[name])
 
     def _weigh(self, agreement: float, silent: Mapping[str, float] | None) -> None:
         labels = self._labels

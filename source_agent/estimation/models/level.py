@@ -68,6 +68,8 @@ class Level(Model):
             # On a path with no record of bursts, members have most likely left: say so now.
             if sweeper and verdict.kind is Kind.EXIT:
                 self._estimate = sweeper.suppose(observation)
+            elif self._stood:
+                self._estimate = self._stood
         elif observation.mode is Mode.WHOLE:
             if sweeper and self._time is not None:
                 sweeper.rest()

@@ -84,5 +84,13 @@ def test_an_exit_that_the_next_slice_does_not_show_was_a_burst():
     assert [(it.kind, it.bursty) for it in sweep.run(2)] == [(Kind.NORMAL, True)] * 2
 
 
+def test_a_shortfall_of_other_members_each_time_is_a_burst_and_then_the_new_loss():
+    sweep = settled(1600, 8)
+    assert judged(sweep.run(6, loss=0.5))[1:] == [(Kind.BURST, True)] * 5
+    assert sweep.census.members().estimate == pytest.approx(1600, abs=1)
+    sweep.run(60, loss=0.5)
+    assert sweep.census.delivery.measured == pytest.approx(0.5, abs=0.03)
+
+
 def test_when_most_of_a_sampled_group_is_silent_it_takes_four_rounds_to_decide():
     assert [it.ask_again for it in settled(800, 8).run(5, loss=1)] == [True] * 3 + [False] * 2
