@@ -56,7 +56,7 @@ def combine(
 
 def _with_presence(level: Opinion, presence: Opinion) -> tuple[float, float, float]:
     apart = level.mean - presence.mean
-    evidence = apart**2 / (2 * level.loss + tuning.LEAST_APART)
+    evidence = apart**2 / (2 * presence.apart + tuning.LEAST_APART)
     wrong = 1 / (1 + math.exp(min(presence.log_odds - evidence, 700)))
     variance = (1 - wrong) * (min(presence.variance, level.variance) + wrong * apart**2)
     return presence.mean + wrong * apart, variance + wrong * level.variance, 1 - wrong

@@ -169,6 +169,8 @@ LIFETIME_LAPS = 16
 """but no fewer laps than this, as a silence takes several to judge."""
 RECENT_MEMORY = 20.0
 """Seconds, or a lap, of the sums that show a step."""
+LATEST_JOINS = 150
+"""Joins that the rate of replacement rests on: right within a tenth, yet quick to follow."""
 JOIN_MEMORY = 60.0
 """Seconds over which the rate of joins is shown."""
 HAZARD_STEP_UP = 8.0
@@ -308,6 +310,10 @@ LEAST_KEPT = 0.01
 """Belief below which a member is not counted, even to round the sum off."""
 MOST_TURNOVER = 0.25
 """Share that leaves in a lap. Past it, who was there two laps ago says little."""
+HEAVY_LOSS = 0.15
+"""Share from which loss alone can look to the level like a jump, for a few rounds."""
+STEADY_VARIANCE = 3.0
+"""Times the noise of loss. A level with more variance than this is unsure about such a jump."""
 PRESENCE_CAUTION = 1.6
 """Factor on the Poisson variance of joins and leaves, as their rates are not known exactly."""
 HAZARD_FEEDBACK = 2.0

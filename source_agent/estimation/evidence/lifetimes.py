@@ -63,6 +63,8 @@ class Lifetimes:
         self.least_hazard = 0.0
         """The same without the first few leavers: a server that was stopped predicts no other."""
         self._settled, self._recent = _Sums(), _Sums()
+        self._latest = _Sums()
+        """Of the last few joins, with any mass exit in it."""
         self._lap = self._noise = 0.0
         """The last lap's seconds, and the variance that lost packets gave its surplus."""
         self._joins = self._seconds = self._left = self._stayed = 0.0
@@ -94,11 +96,12 @@ class Lifetimes:
     @property
     def replacement(self) -> float:
         """The rate at which newcomers take the place of members, per member and second."""
-        recent = self._recent
-        if recent.exposure < 1e-9:
+        latest = self._latest
+        if latest.exposure < 1e-9:
             # In a steady group the mean age is the mean stay.
             return 1 / self._ages.mean if self._ages and self._ages.mean else 0.0
-        return self._as_rate(min(self.hazard, recent.joins / recent.exposure))
+        leavers = max(self.hazard * latest.exposure, latest.surplus)
+        return self._as_rate(min(leavers, latest.joins) / latest.exposure)
 
     def joins_per_second(self) -> float | None:
         if self._counted:
@@ -139,6 +142,8 @@ class Lifetimes:
         gap, share = observation.gap, observation.answers.slice.probability
         seconds, laps, exposure = share * gap, share * observation.rounds, members * gap
         surplus, noise = _surplus(observation, turnover)
+        keep = math.exp(-seconds / tuning.LIFETIME_MEMORY - (joins - back) / tuning.LATEST_JOINS)
+        self._latest.add(keep, exposure, joins - back, 0.0, surplus)
         # Once a lap has shown the usual leavers, take an unusual round to hide just as many.
         if unusual and self._settled.exposure * share >= exposure / 2:
             leavers = surplus = self.hazard * exposure

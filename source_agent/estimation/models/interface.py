@@ -24,6 +24,8 @@ class Opinion(NamedTuple):
     """By its knowledge of each member: how many more were lost in the last lap than is usual."""
     unseen: float = 0.0
     """How many more there may be, on links so bad that they are seldom heard."""
+    apart: float = 0.0
+    """The variance of its difference from the level, if its assumptions hold."""
     log_odds: float = math.inf
     """That its assumptions hold, before it is compared with any other."""
     readings: tuple[float, ...] = ()

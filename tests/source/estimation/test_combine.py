@@ -38,7 +38,7 @@ def test_the_count_is_the_weighted_mean_inside_its_interval(level, presence, coh
 def test_presence_prevails_while_loss_explains_the_difference_and_not_after():
     def weight(apart):
         level = Opinion(1000 + apart, 150, loss=100)
-        return combine(Opinions(level, Opinion(1000, 1, log_odds=8)))[1].presence
+        return combine(Opinions(level, Opinion(1000, 1, apart=100, log_odds=8)))[1].presence
 
     assert weight(20) > 0.99
     assert weight(40) == pytest.approx(0.5, abs=0.01)

@@ -134,6 +134,7 @@ class Presence(Model):
         moved = tuning.HAZARD_FEEDBACK * beliefs.variance
         variance += moved**2 * evidence.lifetimes.relative_variance
         last_lap = LastLap(members, variance, ledger.size, beliefs.arrivals.strangers, leaves)
-        return sampled_opinion(
-            last_lap, lap, evidence.delivery.ratio / evidence.delivery.unevenness
-        )
+        level = self._level.opinion()
+        assert level
+        delivery = evidence.delivery.ratio / evidence.delivery.unevenness
+        return sampled_opinion(last_lap, lap, level.variance, delivery)

@@ -21,15 +21,19 @@ class LastLap(NamedTuple):
     leaves: float
 
 
-def sampled_opinion(last: LastLap, level: Lap, delivery: float) -> Opinion | None:
+def sampled_opinion(
+    last: LastLap, level: Lap, level_variance: float, delivery: float
+) -> Opinion | None:
     members, variance, heard, joins, leaves = last
     noise = members * (1 - delivery) / delivery
     if noise < 1e-3 or leaves > tuning.MOST_TURNOVER * members:
         return None
+    heavy = min(1.0, (1 - delivery) / tuning.HEAVY_LOSS) ** 2
+    apart = noise + heavy * max(0.0, level_variance - tuning.STEADY_VARIANCE * noise)
     changes = joins + leaves
     trend = level.now - level.mean + leaves / members / 2 * (level.mean - members)
     # The trend has the noise of loss in it too, and cannot exceed the comings and goings.
-    kept = trend**3 / (trend**2 + 2 * noise)
+    kept = trend**3 / (trend**2 + 2 * apart)
     kept = max(-changes, min(changes, kept))
     variance += tuning.PRESENCE_CAUTION * changes / 2
     # If far more are thought to leave than are seen to join, the hazard may be out of date.
@@ -40,5 +44,6 @@ def sampled_opinion(last: LastLap, level: Lap, delivery: float) -> Opinion | Non
     log_odds = tuning.BUSY_LOG_ODDS + (tuning.QUIET_LOG_ODDS - tuning.BUSY_LOG_ODDS) * quiet
     imbalance = tuning.PRESENCE_CAUTION * changes + (tuning.BALANCE_ERROR * changes) ** 2
     log_odds -= (joins - leaves) ** 2 / (imbalance + tuning.LEAST_IMBALANCE) / 2
-    log_odds -= min(trend**2, changes**2) / noise
-    return Opinion(members + kept, variance, lost=members - heard / delivery, log_odds=log_odds)
+    log_odds -= min(trend**2, changes**2) / (2 * apart - noise)
+    lost = members - heard / delivery
+    return Opinion(members + kept, variance, lost=lost, apart=apart, log_odds=log_odds)
