@@ -5,7 +5,8 @@ the shared error twice. Two rules take their place.
 
 Presence against the level. If its assumptions hold, presence is the level less the noise of lost
 packets, so that noise alone sets them apart. Bayes's rule on their difference gives the chance
-that they do hold, which is presence's weight. The variance is that of the mixture.
+that they do hold. Presence's weight is that chance, less a share for its own error in telling the
+lost from those who left. The variance is that of the mixture.
 
 Cohorts against that. Both have the error of who has left unseen, and what remains of the loss. No
 weight changes those parts, so only the rest of each variance decides, inversely.
@@ -45,8 +46,9 @@ def combine(
     if level and presence:
         mean, variance, trust = _with_presence(level, presence)
     if level and cohorts:
-        lost = trust * presence.lost if presence else 0.0
-        mean, variance, weight = _with_cohorts(mean, variance, cohorts, lost, 1 - trust, level.loss)
+        lost, loss = (trust * presence.lost, trust * presence.loss) if presence else (0.0, 0.0)
+        loss += (1 - trust) * level.loss
+        mean, variance, weight = _with_cohorts(mean, variance, cohorts, lost, loss)
     members = Members.around(min(limits[1], max(limits[0], mean)), variance)
     members = members.allowing(members.low, members.high + (1 - trust) * first.unseen)
     if first.readings:
@@ -58,15 +60,19 @@ def _with_presence(level: Opinion, presence: Opinion) -> tuple[float, float, flo
     apart = level.mean - presence.mean
     evidence = apart**2 / (2 * presence.apart + tuning.LEAST_APART)
     wrong = 1 / (1 + math.exp(min(presence.log_odds - evidence, 700)))
+    # Even if they hold, presence has an error of its own in telling the lost from those who left.
+    wrong += (1 - wrong) * presence.loss / (presence.loss + level.loss + tuning.LEAST_APART)
     variance = (1 - wrong) * (min(presence.variance, level.variance) + wrong * apart**2)
     return presence.mean + wrong * apart, variance + wrong * level.variance, 1 - wrong
 
 
 def _with_cohorts(
-    mean: float, variance: float, cohorts: Opinion, lost: float, distrust: float, loss: float
+    mean: float, variance: float, cohorts: Opinion, lost: float, loss: float
 ) -> tuple[float, float, float]:
-    """`lost` is presence's correction, which the cohorts need as much as the level did."""
-    loss *= distrust
+    """`lost` is presence's correction, which the cohorts need as much as the level did.
+
+    `loss` is the variance from lost packets that remains after it.
+    """
     shared, apart = loss + cohorts.leavers, cohorts.mean + lost - mean
     own = cohorts.variance - cohorts.leavers
     # A difference that chance does not explain is laid to the cohorts, which assume more.

@@ -15,7 +15,7 @@ class Opinion(NamedTuple):
     variance: float
     """Of its whole error. The next two are parts of it."""
     loss: float = 0.0
-    """From which packets happened to be lost. Every model that counts ACKs has this same error."""
+    """From which packets happened to be lost. Whatever is corrected by this count shares it."""
     leavers: float = 0.0
     """From who has left since being heard. No model can know that."""
     newcomers: float = 0.0

@@ -70,3 +70,12 @@ def test_the_interval_has_room_for_other_readings_and_the_count_keeps_its_limits
     members, _ = combine(Opinions(Opinion(100, 0, readings=(20, 130))), limits=(0, 90))
     assert members == (90, 20, 130)
     assert combine(Opinions(Opinion(100, 0, unseen=7)))[0] == (100, 100, 107)
+
+
+def test_presence_that_cannot_tell_the_lost_from_leavers_has_less_say():
+    def weight(own):
+        presence = Opinion(1000, 1 + own, loss=own, apart=100)
+        return combine(Opinions(Opinion(1000, 150, loss=100), presence))[1].presence
+
+    assert weight(0) == 1
+    assert 0.49 < weight(100) < 0.51

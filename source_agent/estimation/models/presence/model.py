@@ -129,11 +129,11 @@ class Presence(Model):
         ledger = evidence.ledger
         members = ledger.size + sum(beliefs.by_label.values()) + beliefs.arrivals.unheard
         leaves = members * self._hazard * (self._time - ledger.oldest)
-        variance = beliefs.variance + beliefs.arrivals.unheard_variance
         # An error in the hazard moves every belief the same way, each by b(1 − b) for its log.
         moved = tuning.HAZARD_FEEDBACK * beliefs.variance
-        variance += moved**2 * evidence.lifetimes.relative_variance
-        last_lap = LastLap(members, variance, ledger.size, beliefs.arrivals.strangers, leaves)
+        loss = beliefs.arrivals.unheard_variance + moved**2 * evidence.lifetimes.relative_variance
+        joins = beliefs.arrivals.strangers
+        last_lap = LastLap(members, beliefs.variance + loss, loss, ledger.size, joins, leaves)
         level = self._level.opinion()
         assert level
         delivery = evidence.delivery.ratio / evidence.delivery.unevenness

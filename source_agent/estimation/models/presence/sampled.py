@@ -16,6 +16,8 @@ from source_agent.estimation.models.interface import Opinion
 class LastLap(NamedTuple):
     members: float
     variance: float
+    loss: float
+    """The part of the variance that is from telling the lost from those who left."""
     heard: int
     joins: float
     leaves: float
@@ -24,7 +26,7 @@ class LastLap(NamedTuple):
 def sampled_opinion(
     last: LastLap, level: Lap, level_variance: float, delivery: float
 ) -> Opinion | None:
-    members, variance, heard, joins, leaves = last
+    members, variance, loss, heard, joins, leaves = last
     noise = members * (1 - delivery) / delivery
     if noise < 1e-3 or leaves > tuning.MOST_TURNOVER * members:
         return None
@@ -46,4 +48,4 @@ def sampled_opinion(
     log_odds -= (joins - leaves) ** 2 / (imbalance + tuning.LEAST_IMBALANCE) / 2
     log_odds -= min(trend**2, changes**2) / (2 * apart - noise)
     lost = members - heard / delivery
-    return Opinion(members + kept, variance, lost=lost, apart=apart, log_odds=log_odds)
+    return Opinion(members + kept, variance, loss, lost=lost, apart=apart, log_odds=log_odds)
