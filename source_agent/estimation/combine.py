@@ -5,8 +5,8 @@ the shared error twice. Two rules take their place.
 
 Presence against the level. If its assumptions hold, presence is the level less the noise of lost
 packets, so that noise alone sets them apart. Bayes's rule on their difference gives the chance
-that they do hold. Presence's weight is that chance, less a share for its own error in telling the
-lost from those who left. The variance is that of the mixture.
+that they do hold. That is presence's weight, which shrinks as its own error in telling the lost
+from those who left nears the level's whole error. The variance is that of the mixture.
 
 Cohorts against that. Both have the error of who has left unseen, and what remains of the loss. No
 weight changes those parts, so only the rest of each variance decides, inversely.
@@ -60,8 +60,9 @@ def _with_presence(level: Opinion, presence: Opinion) -> tuple[float, float, flo
     apart = level.mean - presence.mean
     evidence = apart**2 / (2 * presence.apart + tuning.LEAST_APART)
     wrong = 1 / (1 + math.exp(min(presence.log_odds - evidence, 700)))
-    # Even if they hold, presence has an error of its own in telling the lost from those who left.
-    wrong += (1 - wrong) * presence.loss / (presence.loss + level.loss + tuning.LEAST_APART)
+    # Even if they hold, it may be so unsure who was lost and who left that the level is better.
+    # That error is rated cautiously, so its square keeps a small one from counting.
+    wrong = 1 - (1 - wrong) / (1 + (presence.loss / (level.variance + tuning.LEAST_APART)) ** 2)
     variance = (1 - wrong) * (min(presence.variance, level.variance) + wrong * apart**2)
     return presence.mean + wrong * apart, variance + wrong * level.variance, 1 - wrong
 

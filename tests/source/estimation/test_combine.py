@@ -78,4 +78,4 @@ def test_presence_that_cannot_tell_the_lost_from_leavers_has_less_say():
         return combine(Opinions(Opinion(1000, 150, loss=100), presence))[1].presence
 
     assert weight(0) == 1
-    assert 0.49 < weight(100) < 0.51
+    assert weight(600) < 0.1 < 0.49 < weight(150) < 0.51 < 0.99 < weight(10)
