@@ -4,7 +4,6 @@ They hold at most MAX_REMEMBERED phases together. Past that the oldest round is 
 """
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 from protocol.errors import Drop
@@ -23,7 +22,7 @@ class LateAck(NamedTuple):
 
 class EndedRounds:
     def __init__(self, most: int, first_round: int) -> None:
-        self._rounds: deque[Round] = deque()
+        self._rounds: list[Round] = []
         """With consecutive numbers."""
         self._most, self._phases = most, 0
         self._oldest = first_round
@@ -34,7 +33,7 @@ class EndedRounds:
         self._rounds.append(ended)
         self._phases += ended.acks
         while len(self._rounds) > self._most or self._phases > MAX_REMEMBERED:
-            forgotten = self._rounds.popleft()
+            forgotten = self._rounds.pop(0)
             self._oldest = forgotten.number + 1
             if phases := forgotten.acks + forgotten.late:
                 self._phases -= phases

@@ -7,7 +7,6 @@ rest of the ring finds a newcomer at once.
 """
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 from agent_common.throttle import REMINDER_SECONDS, ThrottledLog
@@ -54,7 +53,7 @@ class Silence:
         """Whether the audience is large enough for its silence to matter."""
         self._audience = _NOBODY
         """The surely largest of late. The round in which a silence begins has heard only a part."""
-        self._recent: deque[_Audience] = deque(maxlen=AUDIENCE_ROUNDS)
+        self._recent: list[_Audience] = []
         self._rounds = 0
         self._laps = 0.0
         self._port_acks = 0
@@ -87,6 +86,7 @@ class Silence:
         elif size := regulator.size:
             high = max(size, members.high if members else 0.0)
             self._recent.append(_Audience(regulator.least_size, size, regulator.target, high))
+            del self._recent[:-AUDIENCE_ROUNDS]
         self._audience = max(self._recent, default=_NOBODY)
         self.watches = self._audience.size >= LEAST_SILENT_AUDIENCE
         self.ceiling, self.total, self._rounds, self._laps = 1.0, False, 0, 0.0

@@ -44,8 +44,9 @@ from source_agent.core.snapshot import Snapshot
 ACK_START = struct.Struct(f"!{PERSONAL_START}s{ACK_PERSONAL.format.lstrip('!')}")
 """The header as bytes, the phase and the age."""
 MAX_ENVELOPES = 4096
-MAX_ROUNDS_AT_ONCE = 10
-"""So that a poll leaves soon after the `now` that its round is timed from."""
+MAX_ROUNDS_AT_ONCE, MAX_HEARD_AT_ONCE = 100, 10
+"""So that a poll leaves soon after the `now` that its round is timed from. A round that heard
+somebody takes ten times as long to end as an empty one."""
 CURES = {
     Drop.UNAUTHENTICATED: "give the source and every receiver the same --key-file",
     Drop.VERSION: "every release speaks version 1, so find the program that sends it",
@@ -152,17 +153,18 @@ class Source:
 
     def advance(self, now: float) -> list[Outgoing]:
         """End the rounds that are over and begin the next. Feed in waiting ACKs first."""
-        outgoing, queue = [], self._queue
+        outgoing, queue, heard = [], self._queue, 0
         key = self._keys.signing if self._keys else None
         surge = self._surge is not None and self._surge.lasts(self._load.acks, now)
         for _ in range(MAX_ROUNDS_AT_ONCE):
-            if not queue or queue[0][0] > now:
+            if not queue or queue[0][0] > now or heard == MAX_HEARD_AT_ONCE:
                 break
             poller = self._pollers[queue[0][1]]
             rounds = poller.totals.rounds
             if poll := poller.next_round(now, key, self.origins.get(poller.group), surge):
                 outgoing.append(Outgoing(poller.group, self._encode(poll, poller), is_poll=True))
             heapq.heapreplace(queue, (poller.deadline, poller.group.id))
+            heard += poller.totals.round_acks > 0
             if self.sinks and poller.totals.rounds > rounds:
                 self._publish(poller.record(now))
             if poller.early:

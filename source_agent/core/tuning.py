@@ -160,7 +160,7 @@ LONG_ROUNDS = 5
 
 # Slots, and a source that is behind
 
-SHORTEST_SLOT = 0.05
+SHORTEST_SLOT = 0.07
 """Seconds. Groups share slots past that, as waking up costs more than an idle group does."""
 FEWEST_SLOTS, MOST_SLOTS = 10, 200
 """Slots in an interval. Fewer would let the groups' replies peak together, and more gain little."""

@@ -5,7 +5,6 @@ been away. A stranger has joined, or has been missed since it did, and stands fo
 not been heard yet.
 """
 
-from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -50,7 +49,7 @@ class Arrivals:
         self.flawless = 0
         """Answers since the last gap."""
         self._evidence, self._began = evidence, began
-        self._last_lap: deque[tuple[float, int, float]] = deque()
+        self._last_lap: list[tuple[float, int, float]] = []
 
     def observe(
         self,
@@ -165,7 +164,7 @@ class Arrivals:
             self.strangers += found.strangers
             self.unheard += found.unheard
         while self._last_lap and self._last_lap[0][0] < self.laps - 1:
-            _, strangers, unheard = self._last_lap.popleft()
+            _, strangers, unheard = self._last_lap.pop(0)
             self.strangers -= strangers
             self.unheard = self.unheard - unheard if self._last_lap else 0.0
         # A lap without a stranger does not show that the last of them has been found.
