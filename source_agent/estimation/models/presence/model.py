@@ -110,7 +110,7 @@ class Presence(Model):
         share, hazard = observation.answers.slice.probability, self._evidence.lifetimes.hazard
         self._hazard = hazard + (1 - share) * max(0.0, self._hazard - hazard)
         if whole:
-            self._whole = count_whole(self._beliefs, observation, self._evidence.lifetimes)
+            self._whole = count_whole(self._beliefs, observation, self._evidence)
 
     def opinion(self) -> Opinion | None:
         beliefs, evidence = self._beliefs, self._evidence

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from protocol.sampling import mix
 from source_agent.estimation import tuning
-from source_agent.estimation.evidence.lifetimes import Lifetimes
 from source_agent.estimation.evidence.observation import Observation
+from source_agent.estimation.evidence.store import Evidence
 from source_agent.estimation.models.interface import Opinion
 from source_agent.estimation.models.presence.beliefs import Beliefs
 from source_agent.estimation.models.presence.silent import SilentMember
@@ -21,12 +21,15 @@ class WholeCount(NamedTuple):
     """The silent members who are counted."""
 
 
-def count_whole(beliefs: Beliefs, observation: Observation, lifetimes: Lifetimes) -> WholeCount:
+def count_whole(beliefs: Beliefs, observation: Observation, evidence: Evidence) -> WholeCount:
+    lifetimes = evidence.lifetimes
     silent, heard = beliefs.silent, observation.answers.count
     likely = beliefs.arrivals.unheard
-    # Where nobody joins, a hazard from the first few leavers must not overrule the caution.
-    churns = lifetimes.least_hazard or lifetimes.renewal
-    likely += sum(it.belief if churns else it.cautious for it in silent)
+    # Where nobody joins, a hazard from the first few leavers must not overrule the caution. But a
+    # path too new to be proven clean has nothing else to let several leavers go by.
+    unproven = evidence.links.usual.lossless and beliefs.arrivals.flawless < tuning.PROVEN_PAIRS
+    trusted = lifetimes.least_hazard or lifetimes.renewal or unproven
+    likely += sum(it.belief if trusted else it.cautious for it in silent)
     expected = beliefs.arrivals.unheard + sum(member.belief for member in silent)
     variance = beliefs.arrivals.unheard + max(0.0, beliefs.variance)
     kept = [member for member in silent if member.counts]
