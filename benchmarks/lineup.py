@@ -12,12 +12,11 @@ from headcount.lab.audience import Audience
 from headcount.lab.swarm import play
 from protocol.addresses import Group
 from receiver_agent.joining import Joining
-from source_agent.web.history import MAX_ROUNDS
+from source_agent.web.history import MAX_ROUNDS, ROW_BYTES
 from tests.releases import FIRST, LATEST, install
 from tests.support import Process, fetch_json, fresh_group, start_source
 
 SETTLE, MEASURE = 25, 30
-ROW_BYTES = 32
 TODAY = "today"
 
 

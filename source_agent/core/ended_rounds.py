@@ -4,11 +4,14 @@ They hold at most MAX_REMEMBERED phases together. Past that the oldest round is 
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from protocol.errors import Drop
-from protocol.messages import Ack
+from protocol.messages import Ack, Poll
+from source_agent.core.budget import Limits
 from source_agent.core.rounds import MAX_ROUND_ACKS, Round
+from source_agent.core.slice_acks import Parts
 
 MAX_REMEMBERED = 2 * MAX_ROUND_ACKS
 
@@ -20,9 +23,20 @@ class LateAck(NamedTuple):
     """None unless it is known to be no replay. Infinite if its round is forgotten."""
 
 
+@dataclass(slots=True)
+class _Ended:
+    poll: Poll
+    number: int
+    start: float
+    phases: int
+    """The ACKs that came, in time or late."""
+    slices: Parts | None
+    """None until one has. Most rounds of a line-up never get any."""
+
+
 class EndedRounds:
     def __init__(self, most: int, first_round: int) -> None:
-        self._rounds: list[Round] = []
+        self._rounds: list[_Ended] = []
         """With consecutive numbers."""
         self._most, self._phases = most, 0
         self._oldest = first_round
@@ -30,13 +44,14 @@ class EndedRounds:
         """Of the forgotten rounds. No ACK to a later one has been seen, so none is a replay."""
 
     def add(self, ended: Round) -> None:
-        self._rounds.append(ended)
+        slices = ended.slices if ended.acks else None
+        self._rounds.append(_Ended(ended.poll, ended.number, ended.start, ended.acks, slices))
         self._phases += ended.acks
         while len(self._rounds) > self._most or self._phases > MAX_REMEMBERED:
             forgotten = self._rounds.pop(0)
             self._oldest = forgotten.number + 1
-            if phases := forgotten.acks + forgotten.late:
-                self._phases -= phases
+            if forgotten.phases:
+                self._phases -= forgotten.phases
                 self._last_answered = forgotten.number
 
     def forgets(self, number: int) -> bool:
@@ -52,7 +67,9 @@ class EndedRounds:
         if ack.round - self._oldest >= len(self._rounds):
             return LateAck(Drop.LATE)
         ended = self._rounds[ack.round - self._oldest]
-        part = ended.part_for(ack)
+        poll, unlimited = ended.poll, Limits(math.inf, math.inf)
+        ended.slices = ended.slices or Parts.of(poll, ended.number - poll.round, unlimited)
+        part = ended.slices.answered_by(ack)
         if (offset := part.asked.offset(ack.phase)) >= part.asked.width:
             return LateAck(Drop.OUTSIDE_SLICE)
         if offset in part.ages:
@@ -60,11 +77,11 @@ class EndedRounds:
         if self._phases >= MAX_REMEMBERED:
             return LateAck(Drop.LATE)
         part.ages[offset] = 0
-        ended.late += 1
+        ended.phases += 1
         self._phases += 1
-        return LateAck(Drop.LATE, ended.round_trip(part, ack.phase, now))
+        return LateAck(Drop.LATE, now - part.timetable(ended.start, poll.window)(ack.phase))
 
     def size(self) -> float:
         """The most members that any of the rounds shows, with its late ACKs."""
-        sizes = ((it.acks + it.late) / it.poll.slice.probability for it in self._rounds)
+        sizes = (it.phases / it.poll.slice.probability for it in self._rounds)
         return max(sizes, default=0.0)

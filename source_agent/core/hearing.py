@@ -3,6 +3,7 @@
 protocol/backoff.py has the members' side.
 """
 
+import struct
 from collections.abc import Collection
 
 from agent_common.throttle import ThrottledLog
@@ -13,6 +14,7 @@ from source_agent.core.tuning import LATELY
 
 MAX_KEPT = 64 * MAX_LISTED
 """Fingerprints between two polls. With more, a list would cover too few to be worth its cost."""
+_MASK = FINGERPRINTS - 1
 
 
 class Hearing:
@@ -38,7 +40,7 @@ class Hearing:
         if len(self._fingerprints) + len(offsets) > MAX_KEPT:
             self._overflowed = True
         else:
-            self._fingerprints |= {(cursor + offset) % FINGERPRINTS for offset in offsets}
+            self._fingerprints.update([(cursor + offset) & _MASK for offset in offsets])
 
     def note_retry(self) -> None:
         """A member that had backed off has got through."""
@@ -80,9 +82,10 @@ class Hearing:
             found.sort(key=lambda fingerprint: (fingerprint - cursor) % FINGERPRINTS)
             self._cursor, found = found[MAX_LISTED], found[:MAX_LISTED]
             width = (self._cursor - cursor) % FINGERPRINTS
-        listed = b"".join([fingerprint.to_bytes(FINGERPRINT_BYTES) for fingerprint in found])
+        listed = bytearray(struct.pack(f"!{len(found)}I", *found))
+        del listed[:: FINGERPRINT_BYTES + 1]  # each word's first byte
         anybody = self._ever_arrived and self.silent_rounds < LATELY
-        return HeardList(rounds, listed, cursor, width, anybody, self._resumes)
+        return HeardList(rounds, bytes(listed), cursor, width, anybody, self._resumes)
 
     def _call_after_retry(self, now: float) -> None:
         self._long_waits = False

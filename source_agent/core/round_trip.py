@@ -63,11 +63,12 @@ class RoundTrip:
 
     def measure(self, seconds: float) -> None:
         """One ACK's round trip. While any is `slow`, every ACK's should be given."""
-        seconds = min(max(seconds, 0.0), self.horizon * DELAY_STEP)
         self._new_count += 1
-        self._new_sum += seconds
         if seconds > self._usual:
+            seconds = min(seconds, self.horizon * DELAY_STEP)
             self._new[math.ceil(math.log(seconds / self.horizon, DELAY_STEP) - 1e-9)] += 1
+        if seconds > 0:
+            self._new_sum += seconds
 
     def discard(self) -> None:
         """The new measurements are of the source's own delay."""

@@ -4,15 +4,14 @@ A phase is counted once, and only inside the slice that was asked. A round holds
 MAX_ROUND_ACKS phases and MAX_ROUND_LABELS labels.
 """
 
-import math
 from collections import Counter
 from dataclasses import dataclass, field
 
 from protocol.errors import Drop
 from protocol.messages import Ack, Poll, Stop
-from protocol.sampling import NOBODY, RING, wait_share
+from protocol.sampling import NOBODY, RING
 from source_agent.core.budget import Limits
-from source_agent.core.slice_acks import SliceAcks, no_answers
+from source_agent.core.slice_acks import Parts, SliceAcks, no_answers
 from source_agent.core.tuning import REPEAT_PARTS, REPEATS_PER_DOUBLING, YOUNG_REPEAT_ACKS
 from source_agent.estimation.evidence.sample import Sample
 from source_agent.estimation.evidence.shares import OTHER_LABELS
@@ -61,29 +60,18 @@ class Round:
         """Seconds for which it stays open. Late ACKs can make that more than its poll said."""
         self.open = True
         self.acks = self.stops = 0
-        self.late = 0
-        """The ACKs that came after its end."""
         self.stop_at = self._limit = min(limits.all, PINNED_LIMIT)
         """The ACKs at which the next stop is sent, if no surprise brings it sooner."""
         self.news: dict[int, Ack] = {}
         """By phase, the counted ACKs that report on the stream, or trouble."""
         self._polled_at = polled_at
         self._dropped, self._load = dropped, load
-        self._main = SliceAcks(poll.slice_at(beat) if beat else poll.slice, poll.shape, limits.all)
-        self._recheck = self._young = None
-        if poll.recheck.width and not beat:
-            self._recheck = SliceAcks(poll.recheck, poll.shape, math.inf)
-        if poll.young and not beat:
-            self._young = SliceAcks(poll.young_slice, poll.young.shape, limits.young)
+        self.slices = self._main, self._young, self._recheck = Parts.of(poll, beat, limits)
         self._young_stops = 0
         self._counters: dict[tuple[str, bool], AckCounter] = {}
 
-    def part_for(self, ack: Ack) -> SliceAcks:
-        part = self._young if ack.young else self._recheck if ack.recheck else self._main
-        return part or SliceAcks(NOBODY, 0.0, math.inf)
-
     def counter_for(self, ack: Ack) -> AckCounter:
-        part = self.part_for(ack)
+        part = self.slices.answered_by(ack)
         counter = AckCounter(part, part.asked.cursor, part.asked.width, part.ages)
         if part is not self._main:
             return counter  # its members' labels are counted on their turn
@@ -115,11 +103,6 @@ class Round:
         if not (ack.recheck or ack.young):
             known = (ack.label, ack.degraded) in self._counters
             self.news[phase] = ack if known else ack._replace(label=OTHER_LABELS)
-
-    def round_trip(self, part: SliceAcks, phase: int, now: float) -> float:
-        """Seconds that the poll and this ACK were on their way."""
-        wait = wait_share(part.asked.offset(phase) / part.asked.width, part.shape)
-        return now - self.start - self.poll.window * wait
 
     @property
     def room(self) -> float:
@@ -181,7 +164,7 @@ class Round:
 
     @property
     def parts(self) -> list[SliceAcks]:
-        return [part for part in (self._main, self._young, self._recheck) if part]
+        return [part for part in self.slices if part]
 
     def _share(self, now: float) -> float:
         return min(1.0, max(0.0, now - self.start) / self.poll.window)

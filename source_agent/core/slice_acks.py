@@ -6,11 +6,15 @@ has not come when it is sent, so all up to that place will arrive, whatever the 
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from protocol.sampling import Slice, place_reached
+from protocol.messages import Ack, Poll
+from protocol.sampling import NOBODY, RING, Slice, place_reached
+from source_agent.core.budget import Limits
 from source_agent.core.tuning import FORECAST_GROWTH, SURPRISE_ACKS, SURPRISE_DEVIATIONS
 from source_agent.estimation.evidence.sample import Answers
 
@@ -55,6 +59,14 @@ class SliceAcks:
         self.covered = max(1, min(self.covered, self._reached(share)))
         self.check_at = math.inf
 
+    def timetable(self, start: float, window: float) -> Callable[[int], float]:
+        """Gives the time at which the member with a phase answers, less the poll's way to it."""
+        # protocol.sampling.wait_share, with all that it can have worked out beforehand.
+        cursor, curve = self.asked.cursor, math.log1p if self.shape else float
+        inner = (math.expm1(self.shape) if self.shape else 1.0) / max(1, self.asked.width)
+        outer = window / (self.shape or 1.0)
+        return lambda phase: start + outer * curve((phase - cursor) % RING * inner)
+
     def answers(self) -> Answers:
         covered, ages = self.asked, self.ages
         if self.covered < covered.width:
@@ -76,6 +88,26 @@ class SliceAcks:
         """So many ACKs up to an offset hardly ever come from a slice that keeps to its limit."""
         due = self.limit * (offset + 1) / self.asked.width
         return min(self.limit, due + SURPRISE_DEVIATIONS * math.sqrt(due) + SURPRISE_ACKS)
+
+
+class Parts(NamedTuple):
+    """The slices that one round asks."""
+
+    main: SliceAcks
+    young: SliceAcks | None = None
+    recheck: SliceAcks | None = None
+
+    @classmethod
+    def of(cls, poll: Poll, beat: int, limits: Limits) -> "Parts":
+        if beat:
+            return cls(SliceAcks(poll.slice_at(beat), poll.shape, limits.all))
+        young = SliceAcks(poll.young_slice, poll.young.shape, limits.young) if poll.young else None
+        recheck = SliceAcks(poll.recheck, poll.shape, math.inf) if poll.recheck.width else None
+        return cls(SliceAcks(poll.slice, poll.shape, limits.all), young, recheck)
+
+    def answered_by(self, ack: Ack) -> SliceAcks:
+        part = self.young if ack.young else self.recheck if ack.recheck else self.main
+        return part or SliceAcks(NOBODY, 0.0, math.inf)
 
 
 @lru_cache(maxsize=2048)

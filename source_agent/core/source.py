@@ -9,7 +9,7 @@ import logging
 import math
 import struct
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from hmac import compare_digest
 from random import Random
@@ -35,6 +35,7 @@ from source_agent.core.poller import Poller
 from source_agent.core.receipts import ReceiptLimit
 from source_agent.core.record import RoundRecord, Sink
 from source_agent.core.roster import Attendance, Room
+from source_agent.core.roster_keeper import RosterKeeper
 from source_agent.core.rounds import AckCounter, Load, Round
 from source_agent.core.settings import Settings
 from source_agent.core.shared import Shared
@@ -74,10 +75,14 @@ class _Route:
     key: Key | None
     ack: Ack
     """The first of them."""
+    sent_at: Callable[[int], float]
+    """By phase. An ACK comes a round trip after that."""
     timed: bool
     """Whether the round trip of each is measured."""
-    notable: bool
-    """Whether they are wanted for more than the count."""
+    has_news: bool
+    """Whether they tell of the stream, of trouble or of an edge."""
+    roster: RosterKeeper | None
+    """The one that is to hear of each."""
 
 
 class Source:
@@ -224,8 +229,12 @@ class Source:
             # A copy of an ACK, perhaps sent from elsewhere, must change nothing.
             if not current.add(counter, phase, age):
                 continue
-            if route.notable:
-                _note(route, phase, age, senders[index] if senders else (), now)
+            if route.timed:
+                route.poller.round_trip.measure(now - route.sent_at(phase))
+            if route.has_news:
+                current.note(phase, route.ack)
+            if route.roster and senders and (sender := senders[index]):
+                route.roster.hear(phase, route.ack, sender[0], age / 1e3, now)
             if len(counter.ages) >= counter.part.check_at or current.acks >= current.stop_at:
                 self._check(route, phase, now, outgoing)
         return outgoing
@@ -281,7 +290,7 @@ class Source:
         """A few ACKs of each round come here. They are timed, and may call for a stop."""
         poller = route.poller
         if not route.timed:
-            _time(route, phase, now)
+            poller.round_trip.measure(now - route.sent_at(phase))
         if stop := route.round.check(route.counter.part, phase, now):
             outgoing.append(Outgoing(poller.group, self._encode(stop, poller), is_poll=False))
 
@@ -312,10 +321,18 @@ class Source:
             poller.count.reception.note_overrun_check()
         if len(self._routes) >= MAX_ENVELOPES:
             self._routes.clear()
-        timed = bool(poller.round_trip.slow)
-        notable = bool(poller.count.roster or _has_news(ack) or timed)
-        route = _Route(poller, current, current.counter_for(ack), key, ack, timed, notable)
-        self._routes[envelope] = route
+        counter = current.counter_for(ack)
+        route = self._routes[envelope] = _Route(
+            poller,
+            current,
+            counter,
+            key,
+            ack,
+            sent_at=counter.part.timetable(current.start, current.poll.window),
+            timed=bool(poller.round_trip.slow),
+            has_news=bool(ack.stream or ack.degraded or ack.overrun or ack.proxied),
+            roster=None if ack.young else poller.count.roster,
+        )
         return route
 
     def _poller_for(self, message: Message) -> Poller:
@@ -352,24 +369,6 @@ class Source:
         ]
         self._accepted = Keyring([*keys, *self._retiring]) if keys else None
         self._routes.clear()
-
-
-def _has_news(ack: Ack) -> bool:
-    return bool(ack.stream or ack.degraded or ack.overrun or ack.proxied)
-
-
-def _note(route: _Route, phase: int, age_ms: int, sender: Address, now: float) -> None:
-    ack, roster = route.ack, route.poller.count.roster
-    if route.timed:
-        _time(route, phase, now)
-    if _has_news(ack):
-        route.round.note(phase, ack)
-    if roster and sender and not ack.young:
-        roster.hear(phase, ack, sender[0], age_ms / 1e3, now)
-
-
-def _time(route: _Route, phase: int, now: float) -> None:
-    route.poller.round_trip.measure(route.round.round_trip(route.counter.part, phase, now))
 
 
 def _signed(data: bytes, key: Key) -> bool:

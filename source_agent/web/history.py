@@ -13,7 +13,8 @@ from source_agent.web.cursor import Cursor
 
 MAX_ROUNDS = 900
 
-_COLUMNS = ("members", "low", "high", "acks_per_second", "delivery_ratio", "truth")
+_COLUMNS = ("members", "low", "high", "acks_per_second", "delivery_ratio")
+ROW_BYTES = array("d").itemsize + len(_COLUMNS) * array("f").itemsize
 _NO_COUNT = (math.nan,) * 3
 
 
@@ -32,7 +33,7 @@ class Series(BaseModel):
 
 
 class History:
-    """Keeps the rows end to end in one array, with NaN for what was not known: 30 kB at most."""
+    """Keeps the rows end to end in one array, with NaN for what was not known: 26 kB at most."""
 
     def __init__(self, group: str) -> None:
         self.started_at = time.monotonic()
@@ -45,13 +46,15 @@ class History:
         self.group = group
         self._times = array("d")
         self._cells = array("f")
+        self._truths: dict[float, float] = {}
+        """By time."""
 
     def add(self, record: RoundRecord) -> None:
         delivery = math.nan if record.delivery is None else record.delivery
         members, low, high = record.members or _NO_COUNT
-        self._cells.extend((members, low, math.nan if record.partial else high))
+        high = math.nan if record.partial else high
+        self._cells.fromlist([members, low, high, record.acks_per_second, delivery])
         self.is_empty = members < 0.5 and not record.troubled
-        self._cells.extend((record.acks_per_second, delivery, math.nan))
         self._times.append(record.ended_at)
         self.cursor.changes += 1
         if record.members and record.observed_at == record.ended_at:
@@ -59,11 +62,12 @@ class History:
             self.member_seconds += record.members.estimate * seconds
             self.counted_seconds += seconds
         if len(self._times) > MAX_ROUNDS:
-            del self._times[0], self._cells[: len(_COLUMNS)]
+            self._truths.pop(self._times.pop(0), None)
+            del self._cells[: len(_COLUMNS)]
 
     def note_truth(self, size: float) -> None:
         """The group's true size in the last round, which only the demo knows."""
-        self._cells[-1] = size
+        self._truths[self._times[-1]] = size
 
     def members_at(self, times: Iterable[float], within: float) -> list[int | None]:
         """The count at each time, by the last round that ended at most `within` before it."""
@@ -79,7 +83,9 @@ class History:
         """Times become Unix time only here, so a step of the wall clock leaves them in order."""
         first, width = max(0, len(self._times) - last), len(_COLUMNS)
         columns = {name: self._cells[first * width + i :: width] for i, name in enumerate(_COLUMNS)}
-        columns["time"] = array("d", (at + wall_offset for at in self._times[first:]))
+        times = self._times[first:]
+        columns["time"] = array("d", (at + wall_offset for at in times))
+        columns["truth"] = array("f", (self._truths.get(at, math.nan) for at in times))
         known = {
             name: [None if math.isnan(cell) else round(cell, 3) for cell in column]
             for name, column in columns.items()

@@ -126,8 +126,8 @@ class Reception:
         `unheard` gives the members who are there, and did not answer.
         """
         self._unchecked += 1
-        before, self._whole = self._whole or {}, dict(news)
-        if quiet := before.keys() - news.keys():
+        before, self._whole = self._whole, dict(news)
+        if before and (quiet := before.keys() - news.keys()):
             still_there = unheard()
             self._whole |= {phase: before[phase] for phase in quiet if phase in still_there}
         if self._rounds:

@@ -13,7 +13,7 @@ Offsets = NDArray[np.int64]
 Codes = NDArray[np.uint8]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Answers:
     slice: Slice
     """The part of the ring that had its chance to answer: less than was asked, after a stop."""
@@ -27,7 +27,7 @@ class Answers:
         return len(self.offsets)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sample:
     time: float
     """When the round began."""
