@@ -20,7 +20,6 @@ from source_agent.core.tuning import (
     LEAST_PROBING_ACKS,
     LIMIT_DEVIATIONS,
     LIMIT_SHARE,
-    LONG_SILENCE,
     MAX_RISE,
     MOST_MEMORY,
     NEARLY_ALL,
@@ -29,6 +28,7 @@ from source_agent.core.tuning import (
     SILENT_ACKS,
     STOP_DELAY,
     SURE_DEVIATIONS,
+    SURE_FALL,
     SURPRISE,
     WHOLE_MEMORY,
 )
@@ -122,7 +122,8 @@ class Regulator:
             return
         due = self._responders() * width if self._width else 0.0
         self._missed = 0.0 if count or self._count < 1 else self._missed + due
-        if due and (poisson_deviance(count, due) > SURPRISE or self._missed > LONG_SILENCE):
+        bar = SURPRISE if count > due else SURE_FALL
+        if due and max(poisson_deviance(count, due), self._missed) > bar:
             self._count = self._width = 0.0
         memory = min(MOST_MEMORY, max(LEAST_MEMORY, 1 - self.target / REGULATOR_ACKS))
         if sharing and width == 1:

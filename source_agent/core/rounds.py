@@ -116,12 +116,10 @@ class Round:
         """
         if self.acks >= self.stop_at:
             return self.stop(now)
-        if part is self._young and self._young_stops:
-            return self._stop_young(part, now)
         part.forecast(part.asked.offset(phase), self._share(now))
         if part.expected and sum(it.committed for it in self.parts) >= self._limit:
             return self.stop(now)
-        if part is self._young and part.committed >= part.limit:
+        if part is self._young and (self._young_stops or part.committed >= part.limit):
             return self._stop_young(part, now)
         return None
 

@@ -52,7 +52,7 @@ class SliceAcks:
         self.expected = 0.0
         if count >= self.check_at:
             self.check_at = count * FORECAST_GROWTH
-            self.expected = count * self._reached(share) / (offset + 1)
+            self.expected = count * min(self.covered, self._reached(share)) / (offset + 1)
 
     def cut(self, share: float) -> None:
         """A stop is sent at this share of the reply window."""

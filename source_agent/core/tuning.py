@@ -17,9 +17,9 @@ LIMIT_SHARE, LIMIT_DEVIATIONS = 0.5, 4.0
 Chance alone then stops fewer than one round in a thousand."""
 SURPRISE = 4.5
 """The Poisson deviance, three standard deviations, past which earlier counts are forgotten."""
-LONG_SILENCE = 7.0
-"""ACKs that were due in a run of silent rounds, past which earlier counts are forgotten. No one
-round of a small target is a surprise, and chance hides so many once in a thousand."""
+SURE_FALL = 7.0
+"""The same for too few ACKs. It is higher, as p would leap after a round that was short by chance.
+A run of silent rounds has a deviance of all the ACKs that were due in it."""
 REGULATOR_ACKS = 300.0
 """ACKs that the regulator averages over, which holds p to about 4%."""
 LEAST_MEMORY, MOST_MEMORY = 0.8, 0.98
@@ -44,9 +44,11 @@ limit."""
 STOP_DELAY = 0.05
 """Seconds of round trip that the spacing of replies allows a stop. It covers a continent. On a
 longer path a steeper spacing would only put more ACKs on their way before the first are seen."""
-SURPRISE_ACKS, SURPRISE_DEVIATIONS = 4.0, 3.0
+SURPRISE_ACKS, SURPRISE_DEVIATIONS = 2.0, 4.4
 """ACKs and standard deviations by which the replies so far must pass the limit's pace to be a
-surprise. Chance does that in about one round of 100,000, and a crowd by its fifth ACK."""
+surprise. Chance does that in about one round of 30,000, and a crowd by its third or fourth ACK."""
+TELLING_ACKS = 4.0
+"""ACKs by which a crowd has as a rule been such a surprise."""
 FORECAST_GROWTH = 1.05
 """The factor by which surprising ACKs grow between two forecasts, and so can pass the limit."""
 REPEAT_PARTS, REPEATS_PER_DOUBLING = 16, 4

@@ -28,8 +28,8 @@ from source_agent.core.tuning import (
     PRIOR_YOUNG_ACKS,
     SHORT_LAP_SECONDS,
     SURPRISE,
-    SURPRISE_ACKS,
     SWEEP_GAIN,
+    TELLING_ACKS,
     WIDEST_SWEEP,
     YOUNG_MEMORY,
     YOUNG_PATIENCE,
@@ -69,7 +69,7 @@ class YoungShare:
         limit = max(LEAST_YOUNG_LIMIT, limit_for(self._allowance))
         self._shape = shape_for(round(share, 2) or share, round(self._allowance), window)
         # From the ACK that shows a crowd until the stop bites, their number grows by this exponent.
-        if self._shape * round_trip / window <= math.log(limit / SURPRISE_ACKS):
+        if self._shape * round_trip / window <= math.log(limit / TELLING_ACKS):
             self._share, self.load, self.limit = share, rate * share, limit
 
     def slice_beside(self, swept: Slice, age: float) -> Young | None:

@@ -6,7 +6,7 @@ import pytest
 
 from protocol.messages import Ack, Poll, Young
 from protocol.sampling import RING, Slice
-from source_agent.core.budget import Limits
+from source_agent.core.budget import Limits, Regulator
 from source_agent.core.rounds import Load, Round
 
 SLICE, LIMITS = Slice(0, 0, RING // 10), Limits(150, 50)
@@ -35,8 +35,8 @@ def test_a_stop_leaves_the_limit_whatever_the_round_trip(round_trip):
     assert stop.covered / SLICE.width == pytest.approx(left / 10_000, rel=0.02)
 
 
-def test_on_a_long_path_the_fifth_ack_brings_the_stop():
-    assert first_stop(10_000, 0.4)[1] == 5
+def test_on_a_long_path_the_third_ack_brings_the_stop():
+    assert first_stop(10_000, 0.4)[1] == 3
 
 
 @pytest.mark.parametrize("round_trip", [0.02, 0.6])
@@ -56,3 +56,12 @@ def test_a_slow_members_ack_among_those_of_nearer_ones_is_no_surprise():
     for phase in *range(SLICE.width // 100, SLICE.width // 2, SLICE.width // 100), 5:
         current.add(counter, phase, 0)
     assert current.check(counter.part, 5, now=0.75) is None
+
+
+@pytest.mark.parametrize(("count", "leaps"), [(2, False), (0, True)])
+def test_a_round_that_is_short_by_chance_does_not_make_the_next_need_a_stop(count, leaps):
+    regulator = Regulator(10)
+    for _ in range(50):
+        regulator.steer(round(10_000 * regulator.probability), regulator.probability)
+    regulator.steer(count, regulator.probability)
+    assert (10_000 * regulator.probability > regulator.limit) == leaps
