@@ -50,7 +50,8 @@ def combine(
         loss += (1 - trust) * level.loss
         mean, variance, weight = _with_cohorts(mean, variance, cohorts, lost, loss)
     members = Members.around(min(limits[1], max(limits[0], mean)), variance)
-    members = members.allowing(members.low, members.high + (1 - trust) * first.unseen)
+    unseen = (1 - trust) * first.unseen + (trust * presence.unseen if presence else 0.0)
+    members = members.allowing(members.low, members.high + unseen)
     if first.readings:
         members = members.allowing(min(first.readings), max(first.readings))
     return members, Weights((1 - weight) * (1 - trust), (1 - weight) * trust, weight)

@@ -23,7 +23,7 @@ from source_agent.estimation.evidence import silences
 from source_agent.estimation.evidence.deviance import binomial_deviance, poisson_deviance
 from source_agent.estimation.evidence.observation import Changes, Mode, Observation
 from source_agent.estimation.evidence.proportion import Proportion
-from source_agent.estimation.evidence.sample import Sample
+from source_agent.estimation.evidence.sample import Sample, among
 from source_agent.estimation.evidence.store import Evidence
 from source_agent.estimation.evidence.trials import Trials, trials_against
 from source_agent.estimation.filters.interface import Estimate
@@ -45,6 +45,8 @@ class Together(NamedTuple):
     """They have been silent for so many turns, this one included."""
     share: float
     """The share of the label's members, or the group's, that went if this is an exit."""
+    since: float = math.inf
+    """Whoever has been heard since this time is not among them."""
 
 
 class Verdict(NamedTuple):
@@ -113,8 +115,12 @@ class Judge:
         """`expected` is the count before the round, if a shortfall from it means anything."""
         if observation.mode is Mode.WHOLE:
             expected = None
-        short_of = expected if expected and self._is_short(observation, expected) else None
+        shortfall = self._shortfall(observation, expected) if expected else 0.0
+        short_of = expected if shortfall > tuning.UNUSUAL else None
         if self._asks_again and (kind := self._reason_to_ask_again(observation, short_of)):
+            # Asking again is cheap. To move the count meanwhile takes more than a rare bad round.
+            if kind is Kind.EXIT and shortfall < tuning.EXIT_FROM_GROUP:
+                kind = Kind.BURST
             self._set_aside.append((observation.sample, kind))
             return Verdict(kind, ask_again=True, bursty=self._bursty_rounds > 0)
 
@@ -134,8 +140,8 @@ class Judge:
         # Asking again brought as few. If they were others than before, it is loss that has risen.
         if short and self._set_aside and delivery.surprise(recheck) < tuning.UNUSUAL:
             self._exit = _SampledExit(self._set_aside[0][0].time, 0, 0)
-        if share := self._share_in_exit(observation, bool(together)):
-            together = together or (Together(None, 1, share),)
+        if (share := self._share_in_exit(observation, bool(together))) and self._exit:
+            together = together or (Together(None, 1, share, self._exit.time),)
         else:
             self._exits = tuning.EXIT_FADE * self._exits + bool(together)
 
@@ -152,9 +158,12 @@ class Judge:
 
     def _share_in_exit(self, observation: Observation, stands_out: bool) -> float:
         """The share that the last exit took, for as long as the slices bear it out, or else 0."""
-        exit_, gone, due = self._exit, observation.trials.gone, len(observation.recall.offsets)
+        exit_, recall = self._exit, observation.recall
         if not (exit_ and self._follows_exit(observation)):
             return 0.0
+        # The lap ends inside a slice, and those beyond that place were heard after the exit.
+        due = sum(len(it.offsets) for it in recall.visits if it.time < exit_.time)
+        gone = due - int(among(recall.offsets[:due], observation.answers.offsets).sum())
         # Leavers are all around the ring. If this slice has none, the last was only cut off.
         so_far = min(exit_.gone / max(1, exit_.due), tuning.NEARLY_ALL)
         spared = not stands_out and gone < so_far * due
@@ -177,19 +186,17 @@ class Judge:
         fresh = observation.probability * expected.mean
         return returning * len(observation.recall.offsets) + (1 - returning) * fresh
 
-    def _is_short(self, observation: Observation, expected: Estimate) -> bool:
-        """Whether too few came in all, or too few of those who answered a lap ago."""
-        count, due = observation.answers.count, self._due(observation, expected)
+    def _shortfall(self, observation: Observation, expected: Estimate) -> float:
+        """The deviance of too few in all, or of too few of those who answered a lap ago."""
+        count, due, in_all = observation.answers.count, self._due(observation, expected), 0.0
         if count < due:
             slack = 1 + observation.probability**2 * expected.variance / due
             slack += (observation.dispersion - 1) * (1 - observation.delivery)
-            if poisson_deviance(count, due) > tuning.UNUSUAL * slack:
-                return True
-        if self._follows_exit(observation):
-            return False
+            in_all = poisson_deviance(count, due) / slack
         back, before, usual = observation.returned, len(observation.recall.offsets), self._returning
-        bar = tuning.UNUSUAL * observation.dispersion
-        return back < before * usual.mean and usual.surprise(back, before) > bar
+        if back >= before * usual.mean or self._follows_exit(observation):
+            return in_all
+        return max(in_all, usual.surprise(back, before) / observation.dispersion)
 
     def _reason_to_ask_again(
         self, observation: Observation, expected: Estimate | None

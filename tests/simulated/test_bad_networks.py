@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from headcount.lab.audience import Audience
 from headcount.lab.faults import Blip, Fades, Lossy, Pause
-from tests.simulated.bad_networks import FLEETS, NETWORKS, BadNetwork, figures
-from tests.simulated.runs import hold, leaving, play, present, start
+from tests.simulated.bad_networks import FLEETS, LOSSY_SITE, NETWORKS, BadNetwork, figures
+from tests.simulated.runs import census_of, hold, leaving, play, present, start
 
 WIDTH = {"half_width": 0.05}
 BARS = {
@@ -82,6 +83,12 @@ def test_two_silent_rounds_of_any_length_name_nobody(members, interval, fault):
 )
 def test_other_lossy_sites_from_the_first_count_on(members, who, loss):
     hold_on(BadNetwork(members, [Lossy(loss, who)], rounds=600, scored_from=20), "old", {})
+
+
+def test_a_site_that_is_lossy_from_the_start_is_not_taken_to_leave():
+    simulation = start(Audience.still(3000), 2, faults=LOSSY_SITE, sites=5, labels=True)
+    verdicts = [census_of(simulation).explanation().verdict for _ in simulation.run(120)]
+    assert not any(verdict.together for verdict in verdicts)
 
 
 @pytest.mark.parametrize("leavers", [25, 40])

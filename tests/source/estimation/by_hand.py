@@ -17,7 +17,7 @@ class Sweep:
         self.census, self.time, self.rng = Census(Adaptive()), 0.0, np.random.default_rng(seed)
         self.phases, self.joined = np.empty(0, np.int64), np.empty(0)
         self.there = np.empty(0, bool)
-        self._width, self._young = RING // lap, young
+        self.width, self._young = RING // lap, young
         self.join(members, LONG_AGO)
 
     @property
@@ -41,7 +41,7 @@ class Sweep:
         """`silent` members, and a share `loss` of the others, go unheard. Returns the verdict."""
         wanted = self.census.wanted()
         cursor = (wanted.last.cursor + wanted.last.width) % RING if wanted.last else 0
-        asked = wanted.ask_again or Slice(1, cursor, self._width)
+        asked = wanted.ask_again or Slice(1, cursor, self.width)
         heard = self.there & (self.rng.random(len(self.there)) >= loss)
         heard[list(silent)] = False
         answers, young = self._answers(asked, heard), None

@@ -51,7 +51,7 @@ def test_an_unbroken_run_of_silences_is_an_outage_and_as_many_scattered_are_an_e
     assert sweep.round(silent=np.argsort(sweep.phases)[10:25]).kind is Kind.OUTAGE
     verdict = settled(40).round(silent=range(15))
     assert (verdict.kind, verdict.ask_again, verdict.mass_exit) == (Kind.EXIT, False, True)
-    ((label, turns, share),) = verdict.together
+    ((label, turns, share, _),) = verdict.together
     assert (label, turns, share) == (None, 1, pytest.approx(15 / 40, abs=0.001))
 
 
@@ -76,6 +76,27 @@ def test_a_sampled_shortfall_is_asked_again_once_and_is_an_exit_for_a_lap():
     verdicts = sweep.run(10)
     assert judged(verdicts[:2]) == [(Kind.EXIT, True), (Kind.EXIT, False)]
     assert [verdict.mass_exit for verdict in verdicts[1:]] == [True] * 8 + [False]
+
+
+def test_a_lap_that_ends_inside_a_slice_names_all_who_went():
+    sweep = Sweep(1600, 8)
+    sweep.run(200, loss=0.05)
+    sweep.there[:400] = False
+    sweep.run(2, loss=0.05)
+    # Seven of these leave a tenth of the eighth to those who were last heard before the exit.
+    sweep.width = int(RING * 7 / 8 / 7.1)
+    sweep.run(25, loss=0.05)
+    assert sweep.named() >= set(range(400))
+
+
+def test_a_shortfall_that_chance_gives_now_and_then_is_asked_again_before_the_count_moves():
+    sweep = Sweep(1600, 8)
+    sweep.run(200, loss=0.05)
+    before = sweep.census.members().estimate
+    verdict = sweep.round(silent=range(150), loss=0.05)
+    assert judged([verdict]) == [(Kind.BURST, True)]
+    assert sweep.census.members().estimate == pytest.approx(before, abs=2)
+    assert sweep.census.members().low < 1450
 
 
 def test_an_exit_that_the_next_slice_does_not_show_was_a_burst():

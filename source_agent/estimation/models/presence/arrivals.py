@@ -11,8 +11,9 @@ import numpy as np
 
 from protocol.messages import CUT_OFF_POLLS
 from source_agent.estimation import tuning
+from source_agent.estimation.evidence.deviance import Z_95
 from source_agent.estimation.evidence.observation import Changes, Mode, Observation
-from source_agent.estimation.evidence.sample import Floats
+from source_agent.estimation.evidence.sample import Answers, Floats
 from source_agent.estimation.evidence.store import Evidence
 from source_agent.estimation.evidence.trials import Trials
 from source_agent.estimation.models.presence.silent import SilentMember
@@ -49,7 +50,17 @@ class Arrivals:
         self.flawless = 0
         """Answers since the last gap."""
         self._evidence, self._began = evidence, began
+        self._repeat = 0.0
         self._last_lap: list[tuple[float, int, float]] = []
+
+    @property
+    def unseen(self) -> float:
+        """How many more may be unheard than their variance allows for, as a few have a long tail.
+
+        This is Cornish and Fisher's term for the skew, of a negative binomial count.
+        """
+        skew = (1 + self._repeat) / (1 - self._repeat)
+        return (Z_95**2 - 1) / 6 * skew * min(1.0, Z_95 * self.unheard_variance**0.5)
 
     def observe(
         self,
@@ -57,15 +68,15 @@ class Arrivals:
         changes: Changes,
         verdict: Verdict,
         returned: Returned,
-        strangers: Floats,
+        strangers: Answers,
     ) -> Findings:
-        """`strangers` are the ages of those who are heard for the first time."""
+        """`strangers` are those who are heard for the first time."""
         share = observation.answers.slice.probability
         self.laps += share * observation.rounds
         found = Findings(joins=changes.restarted, back=changes.restarted, left=changes.restarted)
         for member, age in returned:
             self._welcome(member, age, observation, verdict, found)
-        if len(strangers):
+        if strangers.count:
             self._meet(strangers, observation, verdict, found)
         self._learn_loss(observation, changes, verdict, found)
         self._note_strangers(found, share)
@@ -85,7 +96,8 @@ class Arrivals:
         # In rounds of a fraction of a second, a fade is enough for a receiver to restart its age.
         cut_off = length >= CUT_OFF_POLLS and length * turn < tuning.LONGEST_FADE
         if member.restarted(age, observation.sample.time) and not cut_off:
-            self._note_open_gaps(np.array([age]), observation, length + 1)
+            if turns := int(_turns_missed(np.array([age]), observation, length + 1)[0]):
+                self._note_open_gap(label, turns, found)
             found.joins += 1
             found.back += 1
             # A very bad link restarts an age too, so where there are such, this proves no leave.
@@ -111,13 +123,18 @@ class Arrivals:
             links.note_absence(length, lap)
 
     def _meet(
-        self, ages: Floats, observation: Observation, verdict: Verdict, found: Findings
+        self, strangers: Answers, observation: Observation, verdict: Verdict, found: Findings
     ) -> None:
-        """Take in the ages of those who are heard for the first time."""
         evidence, watched = self._evidence, observation.sample.time - self._began
+        ages = strangers.ages
         found.strangers += len(ages)
         found.joins += int(np.count_nonzero(ages < max(watched, observation.gap)))
-        missed = 0 if verdict.recovery else self._note_open_gaps(ages, observation, self.laps)
+        turns = _turns_missed(ages, observation, 0 if verdict.recovery else self.laps)
+        if missed := int(np.count_nonzero(turns)):
+            places = observation.answers.offsets.searchsorted(strangers.offsets[turns > 0])
+            codes, lengths = observation.codes[places].tolist(), turns[turns > 0].tolist()
+            for code, length in zip(codes, lengths, strict=True):
+                self._note_open_gap(evidence.shares.names[code], int(length), found)
         # One who was missed before is more likely on a bad link, and stands for more who still are.
         misses, trials = evidence.delivery.misses
         rate = min((misses + tuning.PRIOR_MISSES) / (trials + 2), 1 - tuning.LEAST_DELIVERY)
@@ -125,19 +142,12 @@ class Arrivals:
         found.unheard += for_each * (len(ages) - missed)
         found.unheard += missed * max(for_each, for_each / rate - 1)
 
-    def _note_open_gaps(self, ages: Floats, observation: Observation, most: float) -> int:
-        """Some members answer, and were not heard at any age before. `most` is above the turns
-        that they can have missed. Returns how many have missed any.
-        """
-        if not observation.gap or observation.mode is Mode.WHOLE:
-            return 0
-        most = min(CUT_OFF_POLLS, int(most - observation.answers.slice.probability / 2))
-        turns = np.minimum((ages - tuning.AGE_MARGIN) // observation.gap, most)
-        lengths = turns[turns > 0].astype(int).tolist()
-        for length in lengths:
-            self._evidence.delivery.gaps.add(length, whole=False)
+    def _note_open_gap(self, label: str, length: int, found: Findings) -> None:
+        """It is a miss like any other, and shows a label's bad link a lap before the others do."""
+        self._evidence.delivery.gaps.add(length, whole=False)
+        if label not in self._evidence.links.bad_labels:
             self._evidence.links.gaps.add(length, whole=False)
-        return len(lengths)
+        found.misses[label] = found.misses.get(label, 0) + 1
 
     def _learn_loss(
         self, observation: Observation, changes: Changes, verdict: Verdict, found: Findings
@@ -169,6 +179,15 @@ class Arrivals:
             self.unheard = self.unheard - unheard if self._last_lap else 0.0
         # A lap without a stranger does not show that the last of them has been found.
         if self.unheard or self.unheard_variance:
-            repeat = min(self._evidence.delivery.gaps.repeat_rate()[0], 1 - tuning.LEAST_DELIVERY)
+            rate, _ = self._evidence.delivery.gaps.repeat_rate()
+            self._repeat = repeat = min(rate, 1 - tuning.LEAST_DELIVERY)
             fresh = self.unheard / (1 - repeat)
             self.unheard_variance = max(fresh, repeat**share * self.unheard_variance)
+
+
+def _turns_missed(ages: Floats, observation: Observation, most: float) -> Floats:
+    """By members who answer, and were not heard at any age before. None has missed `most`."""
+    most = min(CUT_OFF_POLLS, int(most - observation.answers.slice.probability / 2))
+    if most <= 0 or not observation.gap or observation.mode is Mode.WHOLE:
+        return np.zeros(len(ages))
+    return np.maximum(0, np.minimum((ages - tuning.AGE_MARGIN) // observation.gap, most))

@@ -9,7 +9,7 @@ from protocol.sampling import RING
 from source_agent.estimation import tuning
 from source_agent.estimation.evidence.lifetimes import Turnover
 from source_agent.estimation.evidence.observation import Changes, Mode, Observation
-from source_agent.estimation.evidence.sample import Floats
+from source_agent.estimation.evidence.sample import Answers
 from source_agent.estimation.evidence.store import Evidence
 from source_agent.estimation.models.presence.arrivals import Arrivals, Findings, Returned
 from source_agent.estimation.models.presence.silent import Exit, SilentMember, beliefs_after
@@ -57,10 +57,10 @@ class Beliefs:
 
     def _hear(
         self, observation: Observation, changes: Changes, asked: list[SilentMember]
-    ) -> tuple[list[SilentMember], Returned, Floats]:
-        """Those who are silent now, those who are back, and the ages of the strangers."""
+    ) -> tuple[list[SilentMember], Returned, Answers]:
+        """Those who are silent now, those who are back, and the strangers."""
         cursor, fresh = observation.answers.slice.cursor, changes.fresh
-        silent, returned, strangers = [], [], fresh.ages
+        silent, returned, strangers = [], [], fresh
         if asked:
             ages = dict(zip(fresh.offsets.tolist(), fresh.ages.tolist(), strict=True))
             for member in asked:
@@ -69,7 +69,9 @@ class Beliefs:
                     silent.append(member)
                 else:
                     returned.append((member, age))
-            strangers = np.array([*ages.values()])
+            strangers = Answers(
+                fresh.slice, np.fromiter(ages, np.int64), np.array([*ages.values()])
+            )
         for offset, status, heard_at in changes.gone:
             silent.append(SilentMember((cursor + offset) % RING, status, heard_at))
         for member in silent:
@@ -95,7 +97,8 @@ class Beliefs:
         for member in silent:
             label = member.status[0]
             for it in verdict.together:
-                if member.turns >= it.turns and it.label in (None, label) and member.counts:
+                silent_then = member.turns >= it.turns and member.heard_at < it.since
+                if silent_then and it.label in (None, label) and member.counts:
                     miss = max(1, member.misses - it.turns + 1)
                     member.exit = member.exit or Exit(miss, it.share, held, verdict.mass_exit)
             exit_ = member.exit

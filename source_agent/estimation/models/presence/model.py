@@ -132,8 +132,8 @@ class Presence(Model):
         # An error in the hazard moves every belief the same way, each by b(1 − b) for its log.
         moved = tuning.HAZARD_FEEDBACK * beliefs.variance
         loss = beliefs.arrivals.unheard_variance + moved**2 * evidence.lifetimes.relative_variance
-        joins = beliefs.arrivals.strangers
-        last_lap = LastLap(members, beliefs.variance + loss, loss, ledger.size, joins, leaves)
+        counts = ledger.size, beliefs.arrivals.strangers, leaves, beliefs.arrivals.unseen
+        last_lap = LastLap(members, beliefs.variance + loss, loss, *counts)
         level = self._level.opinion()
         assert level
         delivery = evidence.delivery.ratio / evidence.delivery.unevenness

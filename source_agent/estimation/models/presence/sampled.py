@@ -21,12 +21,13 @@ class LastLap(NamedTuple):
     heard: int
     joins: float
     leaves: float
+    unseen: float = 0.0
 
 
 def sampled_opinion(
     last: LastLap, level: Lap, level_variance: float, delivery: float, dispersion: float
 ) -> Opinion | None:
-    members, variance, loss, heard, joins, leaves = last
+    members, variance, loss, heard, joins, leaves, unseen = last
     noise = dispersion * members * (1 - delivery) / delivery
     if noise < 1e-3 or leaves > tuning.MOST_TURNOVER * members:
         return None
@@ -52,4 +53,6 @@ def sampled_opinion(
     log_odds -= (joins - leaves) ** 2 / (imbalance + tuning.LEAST_IMBALANCE) / 2
     log_odds -= min(trend**2, changes**2) / (2 * apart - noise)
     lost = members - heard / delivery
-    return Opinion(members + kept, variance, loss, lost=lost, apart=apart, log_odds=log_odds)
+    return Opinion(
+        members + kept, variance, loss, lost=lost, unseen=unseen, apart=apart, log_odds=log_odds
+    )
