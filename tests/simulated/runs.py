@@ -86,7 +86,8 @@ def misses(rounds):
 
 def hold(measure, **bars):
     """Require each figure that `measure(seed)` returns to be at most its bar, on every seed."""
-    worst = np.max([np.atleast_1d(measure(seed)) for seed in SEEDS], axis=0)
-    figures = dict(zip(bars, worst, strict=True))
-    print(*(f"\n    {name}: {figures[name]:.4g} (bar {bars[name]:g})" for name in bars))
+    rows = np.array([np.atleast_1d(measure(seed)) for seed in SEEDS], float)
+    figures = dict(zip(bars, rows.max(axis=0), strict=True))
+    for (name, bar), worst in zip(bars.items(), rows.argmax(axis=0), strict=True):
+        print(f"\n    {name}: {figures[name]:.4g} on seed {SEEDS[worst]} (bar {bar:g})")
     assert all(figures[name] <= bars[name] for name in bars), figures
