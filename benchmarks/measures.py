@@ -20,7 +20,7 @@ class Figure(NamedTuple):
     def __str__(self) -> str:
         value = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.3g}"
         bars = {"at least": self.least, "at most": self.most}
-        bar = "".join(f"{words} {bar:g}" for words, bar in bars.items() if math.isfinite(bar))
+        bar = ", ".join(f"{words} {bar:g}" for words, bar in bars.items() if math.isfinite(bar))
         line = f"  {self.name:<60}{value:>10} {self.unit:<12}{bar}"
         return f"{line}  MISSED" if self.missed else line.rstrip()
 

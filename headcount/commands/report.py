@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from headcount.commands.history_options import TIMES, Question, history_options
+from headcount.status.figures import address_of
 from headcount.status.terminal import cut, table
 from source_agent.history.export import report_csv
 from source_agent.history.report import BY, Figures, Report, report
@@ -43,7 +44,7 @@ def _lines(answer: Report) -> Iterator[str]:
     names = ("CHANNEL", "GROUP", "CATEGORY") if answer.by == "channel" else (answer.by.upper(),)
     rows = [[*names, *FIGURES]]
     for row in answer.rows:
-        texts = (row.name, row.group, row.category)[: len(names)]
+        texts = (row.name, row.group and address_of(row.group), row.category)[: len(names)]
         rows.append([*(cut(text or UNKNOWN, NAME_CELLS) for text in texts), *_cells(row)])
     rows.append(["Total", *[""] * (len(names) - 1), *_cells(answer.total)])
     yield from table(rows, right=range(len(names), len(rows[0])))

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 
 from headcount.status.terminal import can_show
+from protocol.addresses import POLL_PORT
 from source_agent.web.blame import FEWEST_REPORTS
 from source_agent.web.faults import some
 
@@ -68,3 +69,8 @@ def sparkline(counts: Sequence[int | None]) -> str:
         return ""
     steps = len(BARS) - 1
     return "".join(" " if n is None else BARS[-(-max(n, 0) * steps // most)] for n in counts)
+
+
+def address_of(group: str) -> str:
+    """Without the usual port of its polls, which would be taken for that of its stream."""
+    return group.removesuffix(f":{POLL_PORT}")

@@ -6,7 +6,7 @@ from pydantic import ConfigDict
 
 from agent_common.lineup.names import quoted
 from headcount.status.client import Client
-from headcount.status.figures import UNKNOWN, since
+from headcount.status.figures import UNKNOWN, address_of, since
 from headcount.status.reading import read_groups
 from headcount.status.roster import read_roster
 from headcount.status.terminal import safe, table
@@ -89,7 +89,7 @@ def _state(state: str, at: float | None, now: float) -> str:
 def _row(group: Membership, now: float) -> tuple[str, ...]:
     return (
         group.channel or UNKNOWN,
-        group.group,
+        address_of(group.group),
         group.state_text,
         since(group.since_timestamp_seconds, now),
         group.stream_text or ("not measured" if group.state in THERE else ""),

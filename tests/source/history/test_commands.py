@@ -47,7 +47,7 @@ def test_the_table_says_what_was_counted_unwatched_and_at_least(filled):
     table = run("report", "--history", filled).stdout
     rows = table.splitlines()
     assert rows[1].startswith("Новости") and rows[6].startswith("Total")
-    assert rows[5].split()[:5] == ["Shopping", "239.1.0.4:7400", "-", "0+", "0.0+"]
+    assert rows[5].split()[:5] == ["Shopping", "239.1.0.4", "-", "0+", "0.0+"]
     assert "of which 95.8% was counted" in table
     assert "Unwatched while counted: 1 of 5" in table and '"at least"' in table
     assert "\x1b" not in table
