@@ -45,8 +45,18 @@ class Signature(NamedTuple):
 
 def encode(message: Message, key: Key | None = None, signer: PrivateKey | None = None) -> bytes:
     """The message as a datagram, tagged if there is a key. `signer` is for polls and stops."""
-    kind, flags, body = pack(message)
     ids = message.ack[:3] if isinstance(message, CutOff) else message[:3]
+    return frame(ids, pack(message), key, signer)
+
+
+def frame(
+    ids: tuple[int, int, int],
+    packed: tuple[int, int, bytes],
+    key: Key | None,
+    signer: PrivateKey | None,
+) -> bytes:
+    """As `encode`, for a message that has been packed already."""
+    kind, flags, body = packed
     tag_kind = HMAC_SHA256 if key else UNSIGNED
     length = HEADER.size + len(body)
     if signer:

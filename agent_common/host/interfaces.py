@@ -75,9 +75,10 @@ class Interface:
 
     def follow(self, group: Group) -> Link | None:
         """As `locate`, but as of the last `refresh`: None while down, and each change logged."""
-        if group not in self._seen:
+        if (seen := self._seen.get(group)) is None:
             self._look(group)
-        return self._seen[group].link
+            seen = self._seen[group]
+        return seen.link
 
     def refresh(self, suspect: Group | None = None) -> bool:
         """Notice changes, at a cost that does not grow with the groups. Returns whether any.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from protocol.addresses import Group
+from protocol.bodies import pack
 from protocol.errors import Drop
 from protocol.keys import Key
 from protocol.messages import Ack, CutOff, Poll, Renewal, Stop
@@ -39,6 +40,8 @@ class Poller:
         self.deadline = slot.next(now)
         self.key: Key | None = None
         """The key that signed the poll in force."""
+        self._asked: tuple[object, ...] = ()
+        self._packed = 0, 0, b""
         self.count = GroupCount(group, shared)
         self.hearing = Hearing(group, shared.log, first_round)
         self.round_trip = RoundTrip(settings.interval)
@@ -93,6 +96,12 @@ class Poller:
         if opened.beat + 1 == opened.poll.holds:
             self.deadline = self.slot.end_of(opened.start, opened.length)
         return poll
+
+    def packed(self, poll: Poll) -> tuple[int, int, bytes]:
+        """All of a poll but its ids. An empty group's is the same in every round."""
+        if (asked := poll[3:]) != self._asked:
+            self._asked, self._packed = asked, pack(poll)
+        return self._packed
 
     def poll_failed(self) -> None:
         self._heard_out = False

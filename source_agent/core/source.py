@@ -24,10 +24,11 @@ from protocol.codec import (
     TRAILER,
     decode_signed,
     encode,
+    frame,
 )
 from protocol.errors import BadPacketError, Drop
 from protocol.keys import TAG_BYTES, Key, Keyring
-from protocol.messages import Ack, CutOff, Message, Notice, Poll, Probe, Receipt, Stop
+from protocol.messages import Ack, CutOff, Message, Notice, Probe, Receipt, Stop
 from source_agent.core.gaps import Gaps
 from source_agent.core.identity import Address, Expected
 from source_agent.core.overload import Overload
@@ -36,6 +37,7 @@ from source_agent.core.receipts import ReceiptLimit
 from source_agent.core.record import RoundRecord, Sink
 from source_agent.core.roster import Attendance, Room
 from source_agent.core.roster_keeper import RosterKeeper
+from source_agent.core.round_trip import RoundTrip
 from source_agent.core.rounds import AckCounter, Load, Round
 from source_agent.core.settings import Settings
 from source_agent.core.shared import Shared
@@ -77,8 +79,7 @@ class _Route:
     """The first of them."""
     sent_at: Callable[[int], float]
     """By phase. An ACK comes a round trip after that."""
-    timed: bool
-    """Whether the round trip of each is measured."""
+    trip: RoundTrip
     has_news: bool
     """Whether they tell of the stream, of trouble or of an edge."""
     roster: RosterKeeper | None
@@ -161,7 +162,7 @@ class Source:
     def advance(self, now: float) -> list[Outgoing]:
         """End the rounds that are over and begin the next. Feed in waiting ACKs first."""
         outgoing, queue, heard = [], self._queue, 0
-        key = self._keys.signing if self._keys else None
+        key, signer = (self._keys.signing, self._keys.signer) if self._keys else (None, None)
         surge = self._surge is not None and self._surge.lasts(self._load.acks, now)
         for _ in range(MAX_ROUNDS_AT_ONCE):
             if not queue or queue[0][0] > now or heard == MAX_HEARD_AT_ONCE:
@@ -169,8 +170,9 @@ class Source:
             poller = self._pollers[queue[0][1]]
             rounds = poller.totals.rounds
             if poll := poller.next_round(now, key, self.origins.get(poller.group), surge):
-                outgoing.append(Outgoing(poller.group, self._encode(poll, poller), is_poll=True))
-            heapq.heapreplace(queue, (poller.deadline, poller.group.id))
+                data = frame(poll[:3], poller.packed(poll), poller.key, signer)
+                outgoing.append(Outgoing(poller.group, data, True))
+            heapq.heapreplace(queue, (poller.deadline, queue[0][1]))
             heard += poller.totals.round_acks > 0
             if self.sinks and poller.totals.rounds > rounds:
                 self._publish(poller.record(now))
@@ -180,7 +182,7 @@ class Source:
         if now >= self._tidy_at:
             self._tidy_at = now + self._interval
             # A route keeps its round in memory.
-            self._routes.clear()
+            self._routes = {k: route for k, route in self._routes.items() if route.round.open}
             self._share()
             self._gaps.end_round(now)
             if self._retiring:
@@ -229,8 +231,8 @@ class Source:
             # A copy of an ACK, perhaps sent from elsewhere, must change nothing.
             if not current.add(counter, phase, age):
                 continue
-            if route.timed:
-                route.poller.round_trip.measure(now - route.sent_at(phase))
+            if route.trip.slow:
+                route.trip.measure(now - route.sent_at(phase))
             if route.has_news:
                 current.note(phase, route.ack)
             if route.roster and senders and (sender := senders[index]):
@@ -283,14 +285,14 @@ class Source:
                 message = "group %s: %s could not record a round: %r; counting goes on"
                 self._log.warn(f"sink {name}", record.ended_at, message, record.group, name, error)
 
-    def _encode(self, message: Poll | Stop, poller: Poller) -> bytes:
-        return encode(message, poller.key, self._keys.signer if self._keys else None)
+    def _encode(self, stop: Stop, poller: Poller) -> bytes:
+        return encode(stop, poller.key, self._keys.signer if self._keys else None)
 
     def _check(self, route: _Route, phase: int, now: float, outgoing: list[Outgoing]) -> None:
         """A few ACKs of each round come here. They are timed, and may call for a stop."""
         poller = route.poller
-        if not route.timed:
-            poller.round_trip.measure(now - route.sent_at(phase))
+        if not route.trip.slow:
+            route.trip.measure(now - route.sent_at(phase))
         if stop := route.round.check(route.counter.part, phase, now):
             outgoing.append(Outgoing(poller.group, self._encode(stop, poller), is_poll=False))
 
@@ -329,7 +331,7 @@ class Source:
             key,
             ack,
             sent_at=counter.part.timetable(current.start, current.poll.window),
-            timed=bool(poller.round_trip.slow),
+            trip=poller.round_trip,
             has_news=bool(ack.stream or ack.degraded or ack.overrun or ack.proxied),
             roster=None if ack.young else poller.count.roster,
         )

@@ -97,7 +97,8 @@ class Network:
     def send(self, message: Outgoing) -> bool:
         """Whether the datagram left."""
         group = message.group
-        if group in self._unheard or not ((link := self.link(group)) and link.address):
+        waits = self._unheard and group in self._unheard
+        if waits or not ((link := self.link(group)) and link.address):
             return False
         sock = self.sockets[group.address.version]
         if message.to:
@@ -112,7 +113,7 @@ class Network:
             if group in self._failures or not self._refresh(group):
                 self._failed(group, f"on {link.name}: {error.strerror}")
             return False
-        if self._failures.pop(group, None) and not self._failures:
+        if self._failures and self._failures.pop(group, None) and not self._failures:
             log.info("polls are leaving again")
         return True
 

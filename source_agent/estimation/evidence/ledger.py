@@ -43,6 +43,8 @@ class Visit(NamedTuple):
 
     def split(self, width: int) -> tuple["Visit", "Visit"]:
         _, offsets, codes, time, polled_at = self
+        if not len(offsets):
+            return Visit(width, *self[1:]), Visit(self.width - width, *self[1:])
         at = offsets.searchsorted(width)
         return (
             Visit(width, offsets[:at], codes[:at], time, polled_at),

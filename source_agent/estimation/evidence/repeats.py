@@ -19,7 +19,7 @@ class Repeats:
         if (self._offsets or len(answers.offsets)) and not (
             answers.offsets.tobytes() == self._offsets
             and _sizes(sample) == self._sizes
-            and 2 * answers.ages.min() >= sample.time - last.polled_at
+            and 2 * answers.youngest >= sample.time - last.polled_at
         ):
             return False
         self.last = sample

@@ -1,5 +1,6 @@
 """What one round brought in."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -25,6 +26,11 @@ class Answers:
     @property
     def count(self) -> int:
         return len(self.offsets)
+
+    @property
+    def youngest(self) -> float:
+        """The least age. NumPy's `min` costs several times as much on so few."""
+        return float(self.ages[self.ages.argmin()]) if len(self.ages) else math.inf
 
 
 @dataclass(slots=True)

@@ -44,7 +44,7 @@ class Counts(NamedTuple):
             observation.since_poll,
         )
         ages = np.maximum(answers.ages - since_poll, 0) if since_poll else answers.ages
-        youngest = float(answers.ages.min()) if len(ages) and not recall.complete else math.inf
+        youngest = math.inf if recall.complete else answers.youngest
         heard = answers.slice.width, len(ages), equations.youth(ages), youngest
         earlier = recall.offsets, observation.returned, recall.continues, recall.complete
         rates = observation.delivery, observation.replacement

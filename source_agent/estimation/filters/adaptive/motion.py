@@ -40,7 +40,7 @@ class Motion(NamedTuple):
     """The covariance gained, with the level and the turnover each taken as 1."""
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def motion(seconds: float) -> Motion:
     """Solves the differential equations for an instant, and doubles that until it is `seconds`."""
     instant = seconds / 2**HALVINGS
