@@ -85,6 +85,14 @@ def test_other_lossy_sites_from_the_first_count_on(members, who, loss):
     hold_on(BadNetwork(members, [Lossy(loss, who)], rounds=600, scored_from=20), "old", {})
 
 
+def test_one_host_that_fades_twice_does_not_make_the_others_path_seem_clean():
+    faults = [Fades(1, every=60)]
+    simulation = start(Audience.still(60), 20, faults=faults, interval=0.1, budget=1000)
+    play(simulation, 200)
+    links = census_of(simulation)._evidence.links
+    assert not any(links.usual.lossless for _ in simulation.run(70))
+
+
 def test_a_site_that_is_lossy_from_the_start_is_not_taken_to_leave():
     simulation = start(Audience.still(3000), 2, faults=LOSSY_SITE, sites=5, labels=True)
     verdicts = [census_of(simulation).explanation().verdict for _ in simulation.run(120)]

@@ -69,6 +69,13 @@ class _Run:
         worse = _worse(self.misses, trials, usual)
         return worse and binomial_deviance(self.misses, trials, rate) > tuning.BAD_LINK
 
+    def is_better(self, misses: float, trials: float) -> bool:
+        """Whether it is clearly so. Where misses are rare, a short run has none by chance."""
+        if self.misses * trials >= misses * self.trials:
+            return False
+        rate = misses / max(trials, misses + 1)
+        return binomial_deviance(self.misses, self.trials, rate) > tuning.UNUSUAL
+
 
 def _worse(misses: float, trials: float, usual: float) -> bool:
     return misses > trials * min(tuning.NEARLY_ALL, tuning.WORSE_LINK * usual + tuning.MISS_MARGIN)
@@ -146,9 +153,8 @@ class Links:
         else:
             self._observe_rest(pairs, misses)
         overall, rest = delivery.misses, self._rest
-        better = rest.misses * overall[1] < overall[0] * rest.trials
-        known = rest.trials >= tuning.LINK_MEMORY
-        self.usual = self._rate(*((rest.misses, rest.trials) if known and better else overall))
+        better = rest.trials >= tuning.LINK_MEMORY and rest.is_better(*overall)
+        self.usual = self._rate(*((rest.misses, rest.trials) if better else overall))
         self._share = self.usual.misses / self.usual.trials
         if self.gaps:
             self._observe_gaps(sum(pairs.values()))
