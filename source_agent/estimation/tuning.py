@@ -67,6 +67,9 @@ SIDE_BY_SIDE = 0.003
 """Chance. When most are silent many lie side by side anyway, so that must be this unlikely,"""
 ALL_SIDE_BY_SIDE = 0.1
 """or only this, if the run holds every silence, as leavers hardly ever do."""
+UNLIKELY_HOLE = 0.01
+"""Chance below which a short round's answers are too bunched for an exit. It is lenient: an exit
+that is taken for an outage shows a round later, and the reverse would show a false collapse."""
 FEWEST_SPREAD = 3
 """Answers. Fewer cannot show whether they are spread over their slice."""
 LONGEST_BURST = 3

@@ -36,6 +36,12 @@ def test_an_outage_within_a_round_does_not_move_the_count(members, bar, loss, sp
     hold(measure, error=bar)
 
 
+def test_three_answers_before_an_outage_are_not_all_who_are_left():
+    simulation = cut(start(steady(20_000, None, 0), 3, losing(0.05)), (250.4, 251))
+    rounds = play(simulation, 251)
+    assert (rounds.acks[-1], misses(rounds)[-1]) == (3, pytest.approx(0, abs=0.03))
+
+
 @pytest.mark.parametrize("members", [40, 1000])
 def test_nor_that_of_an_audience_that_comes_and_goes(members):
     def measure(seed):

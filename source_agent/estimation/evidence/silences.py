@@ -50,7 +50,7 @@ def has_hole(answers: Answers) -> bool:
         return True
     width = answers.slice.width
     hole = int(np.diff(answers.offsets, prepend=0, append=width).max()) / width
-    return (answers.count + 1) * (1 - hole) ** answers.count < tuning.UNLIKELY_RUN
+    return (answers.count + 1) * (1 - hole) ** answers.count < tuning.UNLIKELY_HOLE
 
 
 def silent_together(
