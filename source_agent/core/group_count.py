@@ -32,9 +32,14 @@ class GroupCount:
         self.silence = Silence(group, log)
         self._newcomers: Members | None = None
         """The count from the round in which newcomers ended a silence, until the census has one."""
+        self._overdue = 0.0
+        """Seconds by which a count from a long round gets older than usual while it is shown."""
 
     def members(self) -> Members | None:
         members = None if self.no_count else self._newcomers or self.census.members()
+        if members and self._overdue:
+            changes = 2 * self.census.lifetimes.hazard * members.estimate * self._overdue
+            members = members.adding(changes)
         return members and self.silence.widen(members)
 
     @property
@@ -52,6 +57,8 @@ class GroupCount:
     def observe(self, ended: Round, sample: Sample, now: float) -> bool:
         """Take in a round. Returns whether it stands."""
         self._newcomers = None
+        # It is late by its own round, and is shown until the next has ended.
+        self._overdue = 2 * max(0.0, ended.length - self._settings.interval)
         if stands := self.census.observe(sample):
             self._take_news(ended, sample)
         if self.roster:

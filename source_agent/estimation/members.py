@@ -19,6 +19,12 @@ class Members(NamedTuple):
         margin = Z_95 * math.sqrt(max(0.0, variance))
         return cls(mean, max(0.0, mean - margin), mean + margin)
 
+    def adding(self, variance: float) -> "Members":
+        """With room for a further error, which is independent of the others."""
+        mean, margin = self.estimate, Z_95 * math.sqrt(variance)
+        low = mean - math.hypot(mean - self.low, margin)
+        return Members(mean, max(0.0, low), mean + math.hypot(self.high - mean, margin))
+
     def allowing(self, low: float, high: float) -> "Members":
         """With room for another reading of a round, which only the next can rule out."""
         return Members(self.estimate, min(self.low, low), max(self.high, high))

@@ -48,6 +48,12 @@ def test_the_interval_holds_while_slow_members_come_and_go(delay):
     hold(measure, not_held=0.1)
 
 
+def test_a_count_from_a_long_round_has_room_for_who_came_and_went_since():
+    simulation = start(steady(60, 120, 300), faults=[ALL])
+    rounds = play(simulation, 300).after(100)
+    assert np.mean((rounds.low <= rounds.members) & (rounds.members <= rounds.high)) > 0.95
+
+
 @pytest.mark.parametrize(
     "settings", [{"poll_every": 5}, {"interval": 0.1, "budget": 1000}, {"probability": 1}], ids=str
 )
