@@ -42,7 +42,8 @@ def _zappers(seed: int) -> Run:
 
 
 def _first_viewers(seed: int) -> Run:
-    joins = 30.5 + 700 * np.arange(3)
+    """The very first comes after the warm-up, which is not scored."""
+    joins = 200.5 + 500 * np.arange(3)
     return start(
         Audience(joins, joins + np.random.default_rng(seed).integers(4, 30, 3), 1500)
     ), 1500
