@@ -7,7 +7,7 @@ has not come when it is sent, so all up to that place will arrive, whatever the 
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -62,10 +62,10 @@ class SliceAcks:
     def timetable(self, start: float, window: float) -> Callable[[int], float]:
         """Gives the time at which the member with a phase answers, less the poll's way to it."""
         # protocol.sampling.wait_share, with all that it can have worked out beforehand.
-        cursor, curve = self.asked.cursor, math.log1p if self.shape else float
+        curve = math.log1p if self.shape else float
         inner = (math.expm1(self.shape) if self.shape else 1.0) / max(1, self.asked.width)
         outer = window / (self.shape or 1.0)
-        return lambda phase: start + outer * curve((phase - cursor) % RING * inner)
+        return partial(_time_of, start, outer, curve, inner, self.asked.cursor)
 
     def answers(self) -> Answers:
         covered, ages = self.asked, self.ages
@@ -108,6 +108,17 @@ class Parts(NamedTuple):
     def answered_by(self, ack: Ack) -> SliceAcks:
         part = self.young if ack.young else self.recheck if ack.recheck else self.main
         return part or SliceAcks(NOBODY, 0.0, math.inf)
+
+
+def _time_of(
+    start: float,
+    outer: float,
+    curve: Callable[[float], float],
+    inner: float,
+    cursor: int,
+    phase: int,
+) -> float:
+    return start + outer * curve((phase - cursor) % RING * inner)
 
 
 @lru_cache(maxsize=2048)

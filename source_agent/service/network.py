@@ -113,8 +113,10 @@ class Network:
             if group in self._failures or not self._refresh(group):
                 self._failed(group, f"on {link.name}: {error.strerror}")
             return False
-        if self._failures and self._failures.pop(group, None) and not self._failures:
-            log.info("polls are leaving again")
+        if self._failures and group in self._failures:
+            del self._failures[group]
+            if not self._failures:
+                log.info("polls are leaving again")
         return True
 
     def _refresh(self, suspect: Group | None = None) -> bool:
