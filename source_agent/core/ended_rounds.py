@@ -67,8 +67,8 @@ class EndedRounds:
         if ack.round - self._oldest >= len(self._rounds):
             return LateAck(Drop.LATE)
         ended = self._rounds[ack.round - self._oldest]
-        poll, unlimited = ended.poll, Limits(math.inf, math.inf)
-        ended.slices = ended.slices or Parts.of(poll, ended.number - poll.round, unlimited)
+        poll = ended.poll
+        ended.slices = ended.slices or Parts.of(poll, ended.number - poll.round, Limits(math.inf))
         part = ended.slices.answered_by(ack)
         if (offset := part.asked.offset(ack.phase)) >= part.asked.width:
             return LateAck(Drop.OUTSIDE_SLICE)

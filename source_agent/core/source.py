@@ -171,7 +171,7 @@ class Source:
             rounds = poller.totals.rounds
             if poll := poller.next_round(now, key, self.origins.get(poller.group), surge):
                 data = frame(poll[:3], poller.packed(poll), poller.key, signer)
-                outgoing.append(Outgoing(poller.group, data, True))
+                outgoing.append(Outgoing(poller.group, data, is_poll=True))
             heapq.heapreplace(queue, (poller.deadline, queue[0][1]))
             heard += poller.totals.round_acks > 0
             if self.sinks and poller.totals.rounds > rounds:
