@@ -88,6 +88,7 @@ def hold(measure, **bars):
     """Require each figure that `measure(seed)` returns to be at most its bar, on every seed."""
     rows = np.array([np.atleast_1d(measure(seed)) for seed in SEEDS], float)
     figures = dict(zip(bars, rows.max(axis=0), strict=True))
-    for (name, bar), worst in zip(bars.items(), rows.argmax(axis=0), strict=True):
-        print(f"\n    {name}: {figures[name]:.4g} on seed {SEEDS[worst]} (bar {bar:g})")
+    for (name, bar), each in zip(bars.items(), rows.T, strict=True):
+        worst = f"{figures[name]:.4g} on seed {SEEDS[each.argmax()]}"
+        print(f"\n    {name}: {worst}, mean {each.mean():.4g} (bar {bar:g})")
     assert all(figures[name] <= bars[name] for name in bars), figures
